@@ -62,6 +62,7 @@ system-packages: .venv/test.installed
 	Rscript -e 'library(deSolve)' >/dev/null 2>&1 || missing="$$missing r-base-core r-cran-desolve"; \
 	command -v octave >/dev/null || missing="$$missing octave"; \
 	kpsewhich pgfplots.sty lmodern.sty >/dev/null 2>&1 || missing="$$missing texlive-latex-recommended texlive-pictures lmodern"; \
+	kpsewhich txfonts.sty >/dev/null 2>&1 || missing="$$missing texlive-fonts-recommended"; \
 	if [ -z "$$missing" ]; then :; \
 	elif command -v apt-get >/dev/null; then $(APT) update -qq && $(APT) install -y -qq --no-install-recommends $$missing; \
 	else $(BIN)/playwright install chromium; echo "Some tests also need these, which you must install yourself:$$missing"; fi

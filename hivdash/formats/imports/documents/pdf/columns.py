@@ -1,12 +1,16 @@
 """Finds the columns of a page, and puts its segments in reading order."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby, pairwise
+from statistics import median
 
+from hivdash.formats.imports.documents.pdf.displays import is_rate, word_count
 from hivdash.formats.imports.documents.pdf.geometry import Box
-from hivdash.formats.imports.documents.pdf.lines import Line
+from hivdash.formats.imports.documents.pdf.lines import Line, line_of, split_at_gaps
 
+_NARROWEST_GUTTER = 10  # points
 _MIN_LINES = 5  # of running text on each side of a gutter
 
 
@@ -22,11 +26,14 @@ def _crosses(box: Box, gutter: float) -> bool:
 def find_gutter(segments: Sequence[Line]) -> float | None:
     """Return the position of a blank strip that has running text on both sides, if there is one."""
     text = [segment for segment in segments if _is_running_text(segment)]
-    for margin, count in Counter(round(segment.left) for segment in text).most_common(4):
-        ends = sorted(line.right for line in text if 0.5 * line.size < margin - line.right < 5 * line.size)
-        if count >= _MIN_LINES and len(ends) >= _MIN_LINES:
-            return (ends[len(ends) * 3 // 4] + margin) / 2
-    return None
+    column_widths = {}
+    for margin, count in Counter(round(segment.left) for segment in text).most_common(8):
+        before = [line for line in text if 0.5 * line.size < margin - line.right < 5 * line.size]
+        if count >= _MIN_LINES and len(before) >= _MIN_LINES:
+            end = sorted(line.right for line in before)[len(before) * 3 // 4]
+            gutter = end + min(margin - end, _NARROWEST_GUTTER) / 2  # the margin may be that of indented lines
+            column_widths[gutter] = median(line.width for line in text if round(line.left) == margin)
+    return max(column_widths, key=column_widths.__getitem__, default=None)  # those of a table are narrower
 
 
 def suits(gutter: float, segments: Sequence[Line]) -> bool:
@@ -42,10 +49,42 @@ def _fills_column(segment: Line, gutter: float, column_width: float) -> bool:
     return segment.width > 0.8 * column_width and inner_margin < 3 * segment.size and not _crosses(segment, gutter)
 
 
+def _split_at(gutter: float, segment: Line) -> list[Line]:
+    """Return a segment, or its two halves if they only seemed to be one because their type is large."""
+    if _crosses(segment, gutter):
+        parts = split_at_gaps(segment.atoms, 0.85 * _NARROWEST_GUTTER)
+        halves = [line_of(part) for part in parts]
+        if not any(_crosses(half, gutter) for half in halves):
+            return halves
+    return [segment]
+
+
+def _with_system_apart(segments: Sequence[Line]) -> list[list[Line]]:
+    """Return the parts of a column in which equations stand to the right of some text, as they do on slides."""
+    ordered = sorted(segments, key=lambda segment: -segment.y)
+    rates = [segment for segment in ordered if is_rate(segment)]
+    for rate in rates:
+        left = min(other.left for other in rates if abs(other.left - rate.left) < 3 * rate.size)
+        strip = left - 0.3 * rate.size
+        crossing = [segment.y for segment in ordered if _crosses(segment, strip)]
+        top = min((y for y in crossing if y > rate.y), default=math.inf)
+        bottom = max((y for y in crossing if y < rate.y), default=-math.inf)
+        band = [segment for segment in ordered if bottom < segment.y < top]
+        before = [segment for segment in band if segment.x < strip]
+        level = [segment for segment in before if abs(segment.y - rate.y) < rate.size]
+        if any(map(word_count, level)) and not any(map(is_rate, before)):
+            above = [segment for segment in ordered if segment.y >= top]
+            below = [segment for segment in ordered if segment.y <= bottom]
+            parts = [above, before, [segment for segment in band if segment.x >= strip], *_with_system_apart(below)]
+            return [part for part in parts if part]
+    return [ordered]
+
+
 def regions(segments: Sequence[Line], rules: Sequence[Box], gutter: float | None) -> list[list[Line]]:
     """Return the parts of a page in reading order: each column, and whatever spans them, such as a title or a table."""
     if gutter is None or not segments:
-        return [list(segments)]
+        return _with_system_apart(segments)
+    segments = [half for segment in segments for half in _split_at(gutter, segment)]
     column_width = min(gutter - min(line.left for line in segments), max(line.right for line in segments) - gutter)
     column_lines = [line for line in segments if _fills_column(line, gutter, 0.9 * column_width)]
     spanning = sorted((box for box in [*segments, *rules] if _crosses(box, gutter)), key=lambda box: box.y)

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from hivdash.formats.imports.documents.blocks import FIRST_PLACEHOLDER
 from hivdash.formats.imports.documents.pdf.geometry import UNREADABLE, Atom, AtomIndex, Box, edges
-from hivdash.formats.imports.documents.pdf.latex import latex_of
+from hivdash.formats.imports.documents.pdf.latex import is_script, latex_of
 from hivdash.formats.imports.documents.pdf.lines import SCRIPT_RATIO, Line, rows, segments, split_at_gaps
 from hivdash.formats.imports.documents.pdf.structures import CLOSING, OPENING
 from hivdash.formats.imports.documents.pdf.words import OPERATORS, RELATIONS, characters_of, part_of, tokens_of
 
 _NUMBER = re.compile(
-    r"[.…·\-–_]*(?:Eq\.?)?[(\[](?:[A-Z]\.?)?\d{1,3}(?:[.\-–]\d{1,3}){0,2}\.?[a-z]?[)\]]|\([ivx]{1,4}\)"
+    r"[.…·\-–_]*(?:Eq\.?)?[(\[](?:Eq[a-z]*\.?)?(?:[A-Z]\.?)?[1-9]\d{0,2}(?:[.\-–]\d{1,3}){0,2}\.?[a-z]?[)\]]|\([ivx]{1,4}\)"
 )
-_BULLET = re.compile(r"[•▶►▪◦■]|\d{1,2}[.)]")
+_BULLET = re.compile(r"[•▶►▪◦■]|\d{1,2}[.)]|[a-h][.)]|\([a-h]\)")
 _DERIVATIVE = re.compile(r"\\frac\{ ?[d∂].*\}\{ ?[d∂] ?[tτ]|\\dot|[^=]{1,12}'[^=]{0,12}$|d.{1,12}/ ?d ?t")
 _APART = 1.6  # ems; a gap that no formula has within it
 
@@ -75,11 +76,21 @@ def resolve_braces(index: AtomIndex) -> None:
 def without_number(line: Line) -> Line | None:
     """Return a line without an equation's number or a bullet at either end, or None if that is all it has."""
     parts = split_at_gaps(line.atoms, 0.45 * line.size)
+    *before, last = split_at_gaps(parts[-1], 0.25 * line.size)
     if _NUMBER.fullmatch(characters_of(parts[-1])):
         parts.pop()
-    if parts and (_NUMBER.fullmatch(characters_of(parts[0])) or _BULLET.fullmatch(characters_of(parts[0]))):
-        is_factor = len(parts) > 1 and characters_of(parts[1])[0] in RELATIONS
-        parts = parts if is_factor else parts[1:]
+    elif before and _NUMBER.fullmatch(characters_of(last)) and characters_of(before[-1])[-1] not in OPERATORS + "=":
+        parts[-1] = parts[-1][: -len(last)]
+    if len(parts) > 1 and _NUMBER.fullmatch(characters_of(parts[0])) and characters_of(parts[1])[0] not in RELATIONS:
+        parts.pop(0)
+    elif parts:
+        first, *after = split_at_gaps([atom for part in parts for atom in part], 0.22 * line.size)
+        if (
+            after
+            and _BULLET.fullmatch(characters_of(first))
+            and characters_of(after[0])[0] not in RELATIONS + OPERATORS
+        ):
+            parts = after
     atoms = [atom for part in parts for atom in part]
     if len(atoms) == len(line.atoms):
         return line
@@ -97,13 +108,14 @@ def cells_of(line: Line, gap: float) -> list[Line]:
     return [part_of(line, atoms) for atoms in cells]
 
 
-def _word_count(line: Line) -> int:
+def word_count(line: Line) -> int:
+    """Return how many words of prose a line has."""
     return sum(token.kind == "word" for token in tokens_of(line))
 
 
 def has_equals_sign(line: Line) -> bool:
     """Return whether a line has an equals sign that is not in a script."""
-    return any(atom.character in ("=", "≈", "≡", "≔") and atom.size > SCRIPT_RATIO * line.size for atom in line.atoms)
+    return any(atom.character in ("=", "≈", "≡", "≔") and not is_script(atom, line) for atom in line.atoms)
 
 
 def is_rate(line: Line) -> bool:
@@ -112,7 +124,8 @@ def is_rate(line: Line) -> bool:
     if "=" not in characters[1:16]:
         return False
     left = part_of(line, line.atoms[: characters.index("=", 1)])
-    return not _word_count(left) and bool(_DERIVATIVE.match(latex_of(left)))
+    has_unknown_accent = len(left.atoms[0].text) == 2 and left.atoms[0].text[1] >= chr(FIRST_PLACEHOLDER)
+    return not word_count(left) and (has_unknown_accent or bool(_DERIVATIVE.match(latex_of(left))))
 
 
 def is_equation(line: Line) -> bool:
@@ -121,9 +134,9 @@ def is_equation(line: Line) -> bool:
         return False
     first = cells_of(line, 0.9)[0]
     if not has_equals_sign(first):
-        return not _word_count(line)
-    word_count = _word_count(first)
-    return not word_count or (word_count <= 3 and is_rate(first))
+        return not word_count(line)
+    words = word_count(first)
+    return not words or (words <= 3 and is_rate(first))
 
 
 def is_formula(line: Line) -> bool:
@@ -141,7 +154,7 @@ def ends_open(line: Line) -> bool:
     """Return whether a line ends with an operator, or within a bracket."""
     characters = characters_of(line.atoms)
     is_in_bracket = sum(map(characters.count, OPENING)) > sum(map(characters.count, CLOSING))
-    return is_in_bracket or (characters[-1] in OPERATORS + "=" and line.atoms[-1].size > SCRIPT_RATIO * line.size)
+    return is_in_bracket or (characters[-1] in OPERATORS + "=" and not is_script(line.atoms[-1], line))
 
 
 def _text(line: Line, atoms: Sequence[Atom]) -> str:
@@ -171,9 +184,9 @@ def display_latex(line: Line) -> str:
     text = _with_words(first)
     for previous, cell in zip(cells, others, strict=False):
         has_relation = any(character in RELATIONS for character in characters_of(cell.atoms))
-        if has_relation or begins_with_sign(cell) or ends_open(previous):
+        if has_relation or begins_with_sign(cell) or ends_open(previous) or characters_of(cell.atoms) in ",.;":
             text += rf" \quad {_with_words(cell)}"
-        elif _word_count(cell):
+        elif word_count(cell):
             text += rf" \quad \text{{{_text(line, cell.atoms)} }}"
         else:
             text += rf" \\ {_with_words(cell)}"

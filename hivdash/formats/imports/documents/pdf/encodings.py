@@ -18,8 +18,8 @@ def _run(first_code: int, characters: str) -> dict[str, str]:
 
 
 # The glyphs of TeX's fonts whose names PDFium does not know, by their codes.
-_TEX_GREEK = _run(0, "ΓΔΘΛΞΠΣΥΦΨΩαβγδϵζηθικλμνξπρστυϕχψωεϑϖϱςφ")
 _TEX_SYMBOL_CODES = {"0": "′", "6": "\u0338", "h": "⟨", "i": "⟩", "k": "‖", "p": "√", "<": "ℜ", "=": "ℑ"}
+_AMS_SYMBOL_CODES = {"6": "≤", ">": "≥", "I": "•", "F": "•"}  # the last two are the bullets of slides
 _TEX_EXTENSION_CODES = {
     **dict.fromkeys("PX", "∑"),
     **dict.fromkeys("QY", "∏"),
@@ -27,9 +27,10 @@ _TEX_EXTENSION_CODES = {
     **dict.fromkeys("pqrs", "√"),
     **dict.fromkeys("bcd", "ˆ"),
     **dict.fromkeys("efg", "˜"),
-    **dict.fromkeys("z{|}", "⏟"),
+    **dict.fromkeys("|}", "⏟"),
+    **dict.fromkeys("z{", "⏞"),
 }
-_SYMBOL_CODES = {
+SYMBOL_CODES = {
     **_run(0x20, " !∀#∃%&∋()∗+,−./0123456789:;<=>?≅ΑΒΧΔΕΦΓΗΙϑΚΛΜΝΟΠΘΡΣΤΥςΩΞΨΖ[∴]⊥_‾αβχδεϕγηιφκλμνοπθρστυϖωξψζ{|}∼"),
     **_run(0xA2, "′≤⁄∞ƒ♣♦♥♠↔←↑→↓°±″≥×∝∂•÷≠≡≈…"),
     **{"\xce": "∈", "\xd5": "∏", "\xd6": "√", "\xd7": "·", "\xde": "⇒", "\xe5": "∑", "\xf2": "∫"},
@@ -44,7 +45,8 @@ _PUBLISHERS_SIGNS = dict(zip("¼þðÞ½;:=_0", "=+()[,./˙′", strict=True))
 _MATHTIME_SIGNS = dict(zip("DC./TU0123456789", "=+()[]ΓΔΘΛΞΠΣΥΦΨ", strict=True))
 _ALPHABETICAL_GREEK = _run(ord("a"), "αβγδεζηθικλμνξοπρστυφχψω") | _run(ord("A"), "ΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ")
 _ALPHABETICAL_GREEK |= dict(zip("CDHKNPRUWX/", "ΓΔΘΛΞΠΣΦΨΩϕ", strict=True))
-LIKELY_ENCODINGS = (_PUBLISHERS_SIGNS, _ALPHABETICAL_GREEK, _SYMBOL_CODES, _MATHTIME_SIGNS, _TEX_GREEK)
+_SYMBOL_GREEK = {code: letter for code, letter in SYMBOL_CODES.items() if code.isalpha() and code.isascii()}
+LIKELY_ENCODINGS = (_PUBLISHERS_SIGNS, _ALPHABETICAL_GREEK, _SYMBOL_GREEK, _MATHTIME_SIGNS)
 
 
 def _plain(character: str) -> str:
@@ -56,16 +58,27 @@ def _plain(character: str) -> str:
     return _SAME_CHARACTERS.get(character, character)
 
 
+def _is_prime(shape: Shape) -> bool:
+    """Return whether a glyph has the proportions of TeX's prime, which no other in its font of symbols has."""
+    return 20 < shape.bottom < 80 and 500 < shape.top < 580 and 180 < shape.right - shape.left < 300
+
+
 def decoded(shape: Shape) -> str | None:
     """Return what a glyph should be, by the file's own word or a standard encoding. Return None if neither says."""
     font, claimed = shape.font, shape.claimed
     if ADOBE_SYMBOL.match(font) and len(claimed) == 1 and 0xF020 <= ord(claimed) <= 0xF0FF:  # as Word writes them
-        return _SYMBOL_CODES.get(chr(ord(claimed) - 0xF000))
+        return SYMBOL_CODES.get(chr(ord(claimed) - 0xF000))
+    if ADOBE_SYMBOL.match(font) and "\xa0" < claimed <= "\xff" and claimed not in "µ×·±÷°":  # only the glyph's code
+        return None
     if TEX_EXTENSION.match(font) and (claimed.isascii() or not shape.is_mapped):
         return _TEX_EXTENSION_CODES.get(claimed)
     if not shape.is_mapped:
+        if (TEX_SYMBOLS.match(font) or font.startswith("MTSY")) and _is_prime(shape):
+            return "′"
         if TEX_SYMBOLS.match(font):
             return _TEX_SYMBOL_CODES.get(claimed)
+        if font.upper().startswith("MSAM"):
+            return _AMS_SYMBOL_CODES.get(claimed)
         # Some programs renumber the glyphs from 2 upwards, so a low code does not say which letter it is.
         if TEX_ITALIC.match(font) and claimed == "\x0f" and shape.right < 450 and fits(shape, "ϵ"):
             return "ϵ"
@@ -97,22 +110,28 @@ def fits(shape: Shape, text: str) -> bool:
         return descends and rises
     if text in "0123456789":
         return is_on_baseline and width < 610
-    if text.isalpha() and text < "\u0250":
+    if text.isalpha() and text.isascii():
         return is_on_baseline
     if text in "-−–":
         return height < 200 and width > 1.5 * height and 80 < shape.bottom < 450
     if text == "=":
         return 110 < height < 420 and width > 1.2 * height and 0 < shape.bottom < 300
     if text in "+×":
-        return 0.75 * height < width < 1.3 * height and height > 280 and shape.bottom > -150
+        return 0.75 * height < width < 1.3 * height and height > 280 and shape.bottom > -200
     if text in "()[]":
         return height > 600 and height > 1.8 * width
     if text in ".,":
         return shape.top < 270 and width < 300
     if text in ":;/":
-        return shape.top > 300 and height > width
+        return height > max(width, 300)
     if text in "˙ˆ˜¯":
         return shape.bottom > 400
+    if text == "!":
+        return width < 330 and shape.top > 600 and not descends
+    if text in "\"'":
+        return shape.bottom > 250
+    if text in "#$%&":
+        return shape.top > 550 and shape.bottom > -200
     if text == "_":
         return shape.top < 100
     return True
@@ -124,6 +143,12 @@ def suggested_by_outline(shape: Shape) -> list[str]:
     signs = [sign for sign in "−=" if fits(shape, sign)]
     if width < 200 and height < 200 and shape.bottom > 100:
         signs.append("˙" if shape.bottom > 400 else "·")
-    if fits(shape, "+") and shape.top < 620:
-        signs += ["+", "×"] if shape.bottom < 20 else ["×", "+"]
+    if fits(shape, "+") and width >= 480 and 480 < shape.top < 620:
+        signs += ["+", "×"] if shape.bottom < -20 or width > 520 else ["×", "+"]
+    if fits(shape, "×") and width < 480 and shape.bottom > 5:
+        signs.append("∗")
+    if _is_prime(shape):
+        signs.append("′")
+    if height > 800 and height > 3 * width:
+        signs += [*"[]()"] if shape.left > 80 else [*"])[("]
     return signs

@@ -155,6 +155,16 @@ def _add_graphics(page: Page, source: pdfium.PdfPage) -> None:
     page.is_scan = (is_covered and has_only_a_stamp) or area_over_text > 0.95 * area
 
 
+def _on_page(glyphs: list[Glyph], page: Page) -> list[Glyph]:
+    """Return the glyphs that are on a page, with the rest of any formula that runs off its right edge."""
+    kept: list[Glyph] = []
+    for glyph in glyphs:
+        runs_on = kept and abs(glyph.baseline - kept[-1].baseline) + glyph.start - kept[-1].end < 3 * glyph.size
+        if 0 <= glyph.baseline <= page.height and glyph.start >= 0 and (glyph.start <= page.width or runs_on):
+            kept.append(glyph)
+    return kept
+
+
 class Extractor:
     """Reads the pages of one file, and remembers its fonts."""
 
@@ -178,8 +188,10 @@ class Extractor:
         matrix = _upright(source, turns)
         _, _, width, height = matrix.on_rect(*source.get_bbox())
         page = Page(number, turns, width, height)
-        glyphs = self._glyphs(text.raw, styles, matrix, turns)
-        page.glyphs = [glyph for glyph in glyphs if 0 <= glyph.start <= width and 0 <= glyph.baseline <= height]
+        page.glyphs = _on_page(self._glyphs(text.raw, styles, matrix, turns), page)
+        for index, style in enumerate(styles):
+            if style and style.turns not in (None, turns):  # such as a bracket that is mirrored to close
+                page.drawings.append(Box(*matrix.on_rect(*text.get_charbox(index))))
         _add_graphics(page, source)
         text.close()
         if len(self._nameless_fonts) > nameless_count:
@@ -194,6 +206,10 @@ class Extractor:
         name = re.sub(r"^[A-Z]{6}\+", "", buffer.value.decode("latin-1"))
         if not name:
             return self._nameless_fonts.setdefault(_address(font), f"#{len(self._nameless_fonts) + 1}")
+        if "Math" in name:  # macOS saves a font's forms for scripts under the same name, with false characters
+            length = ctypes.c_size_t()
+            raw.FPDFFont_GetFontData(font, None, 0, length)
+            name += f"@{length.value}"
         if max(raw.FPDFFont_GetFlags(font), 0) & _ITALIC_FLAG:
             self.italic_fonts.add(name)
         return name
@@ -220,7 +236,13 @@ class Extractor:
                 size = abs(size) * math.hypot(matrix.a, matrix.b)
                 is_hidden = raw.FPDFTextObj_GetTextRenderMode(handle) == raw.FPDF_TEXTRENDERMODE_INVISIBLE
                 is_legible = not is_hidden and 0.01 < size < 1000 and abs(quarters - round(quarters)) < 0.02
-                style = _Style(names[_address(font)], size, round(quarters) % 4 if is_legible else None)
+                name = names[_address(font)]
+                if abs(matrix.a * matrix.c + matrix.b * matrix.d) > 0.1 * abs(
+                    matrix.a * matrix.d - matrix.b * matrix.c
+                ):
+                    name += ",Skewed"  # an italic that is made by slanting an upright font
+                    self.italic_fonts.add(name)
+                style = _Style(name, size, round(quarters) % 4 if is_legible else None)
             styles.append(style)
         return styles
 

@@ -10,7 +10,7 @@ from hivdash.deadline import check_deadline
 from hivdash.formats.imports.documents.blocks import Block, Equations, Heading, Picture, Place, Prose, Table
 from hivdash.formats.imports.documents.pdf import displays
 from hivdash.formats.imports.documents.pdf.geometry import UNREADABLE, Atom, Box, edges
-from hivdash.formats.imports.documents.pdf.lines import Line
+from hivdash.formats.imports.documents.pdf.lines import SCRIPT_RATIO, Line
 from hivdash.formats.imports.documents.pdf.pictures import Camera
 from hivdash.formats.imports.documents.pdf.tables import CAPTION, table_length, table_rows
 from hivdash.formats.imports.documents.pdf.words import characters_of, joined_prose, prose_of, tokens_of
@@ -71,11 +71,20 @@ def _with_unexplained_ink(line: Line, region: Region) -> Line:
 
 def _collides(line: Line, other: Line) -> bool:
     """Return whether another line stands so close to one that some of it may be a script, a limit or an accent."""
-    if abs(line.baseline - other.baseline) > 0.72 * line.size:
+    clearance = max(other.bottom - line.top, line.bottom - other.top)
+    is_annotation = other.size < SCRIPT_RATIO * line.size and clearance < 0.3 * line.size and len(other.atoms) < 8
+    if abs(line.baseline - other.baseline) > 0.72 * line.size and not is_annotation:
         return False
     body = displays.without_number(other)
     cells = displays.cells_of(body, 1) if body else []
     return any(cell.horizontal_gap(part) < 0.4 * line.size for cell in cells for part in displays.cells_of(line, 1))
+
+
+def _wraps(previous: Line, line: Line, region: Region) -> bool:
+    """Return whether a line begins where it does only because the line before it is full."""
+    is_full = previous.right > max(other.right for other in region.lines) - 2 * line.size
+    is_flush = line.left < min(other.left for other in region.lines if len(other.atoms) >= len(line.atoms)) + 1
+    return is_full and is_flush and 0 < previous.baseline - line.baseline < 2 * line.size
 
 
 class Flow:
@@ -95,7 +104,8 @@ class Flow:
             line = lines[position]
             while pictures and pictures[-1].y > line.y:
                 picture = pictures.pop()
-                if not _FIGURE.match(characters_of(line.atoms)):
+                is_beside_equation = line.top > picture.bottom and displays.has_equals_sign(line)
+                if not is_beside_equation and not _FIGURE.match(characters_of(line.atoms)):
                     self._drafts.append(_Draft("picture", region, [picture]))
             length = 0 if self._continued_equation(line, region) else table_length(lines[position:], region.uprights)
             if length:
@@ -159,10 +169,7 @@ class Flow:
         paragraph = self._continued_paragraph(line, region)
         is_displayed = bool(equation) or displays.is_equation(body)
         if is_displayed and paragraph and paragraph.last_line and body is line and not displays.is_rate(body):
-            previous = paragraph.last_line
-            is_flush = abs(line.left - min(other.left for other in [line, *neighbours])) < 1
-            is_full = previous.right > max(other.right for other in [line, *neighbours]) - line.size
-            is_displayed = not (is_flush and is_full and not paragraph.texts[-1].endswith(":"))
+            is_displayed = not _wraps(paragraph.last_line, line, region) or paragraph.texts[-1].endswith(":")
         if is_displayed:
             text = displays.display_latex(_with_unexplained_ink(body, region))
             if any(_collides(body, other) for other in neighbours):

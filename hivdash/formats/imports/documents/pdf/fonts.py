@@ -7,7 +7,7 @@ such glyph discredits all the rest, and even without one, its letters and digits
 
 import re
 import unicodedata
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -27,10 +27,12 @@ _PI_FONT = re.compile(r"Greek|Sym|Pi\b|Math", re.IGNORECASE)
 _ITALIC_FONT = re.compile(r"Ital|Obli|Slant|[-.]B?It?$|^CM(?:TI|SL|BXTI|SSI)|^SF(?:TI|SL|SI|BI)")
 _BOLD_FONT = re.compile(r"Bold|Black|Demi|Semib|-Medi(?:Ital)?$|[-.]BI?$|^CM(?:SS)?BX|^SF(?:BX|SX)")
 _CALLIGRAPHIC_FONT = re.compile(r"MSBM|rsfs|EU[SF][MB]", re.IGNORECASE)
-_STRETCHABLE = "()[]{}|/√∑∏∫ˆ˜" + encodings.BRACKET_PIECE
+# A font that spells no words and claims one of these is numbering its glyphs, or is one of Elsevier's.
+_NEVER_IN_FORMULAS = frozenset('¼½þðÞ"#$&')
 _WORD = re.compile(r"(?=.*[aeiou])[A-Za-z][a-z]{3,}")
 _MIN_WORDS = 3  # different ones, for a font to count as spelling words
 _MAX_SUGGESTIONS = 4
+_LIKE_LATIN = " ΑΒΕΖΗΙΚΜΝΟΡΤΥΧ"  # never suggested, as they would be mistaken for the Latin letters
 
 
 class Reading(NamedTuple):
@@ -81,56 +83,56 @@ def _is_math_character(character: str) -> bool:
     return is_greek or unicodedata.category(character) == "Sm" or character >= "\U0001d400" or character in "′ℎℓ"
 
 
-def _differ(first: Shape, second: Shape) -> bool:
-    """Return whether two shapes are too unlike to be one character, even in its form for subscripts."""
-    widths = sorted(shape.right - shape.left for shape in (first, second))
-    return (
-        abs(first.top - second.top) > 90 or abs(first.bottom - second.bottom) > 90 or widths[1] > 1.3 * widths[0] + 30
-    )
+def _are_unlike(shapes: Sequence[Shape]) -> bool:
+    """Return whether some shapes cannot all be one character, even allowing for its form in subscripts."""
+    widths = [shape.right - shape.left for shape in shapes]
+    tops, bottoms = [shape.top for shape in shapes], [shape.bottom for shape in shapes]
+    if max(widths) > 1.35 * min(widths) + 30:
+        return True
+    is_letter = shapes[0].claimed.isalpha()  # a font may have digits of two heights
+    return is_letter and max(max(tops) - min(tops), max(bottoms) - min(bottoms)) > 90
 
 
 class _Font:
     """The evidence about one font."""
 
-    def __init__(self, name: str, counts: Counter[Shape], words: set[str], in_words: set[Shape]) -> None:
+    def __init__(self, name: str, shapes: Sequence[Shape], words: set[str], in_words: set[Shape]) -> None:
         self.name = name
         self._in_words = in_words
-        self._texts = {shape: decoded(shape) for shape in counts}
+        self._texts = {shape: decoded(shape) for shape in shapes}
         if len(words) >= _MIN_WORDS and not _is_tex_math(name):  # bitmap fonts have no map, but are coded as ASCII
-            for shape in counts:
+            for shape in shapes:
                 if not shape.is_mapped and re.fullmatch(r"[A-Za-z0-9().,:;/%=+\[\]-]", shape.claimed):
                     self._texts[shape] = shape.claimed
         self._misfits = {shape for shape, text in self._texts.items() if text and not fits(shape, text)}
-        letters = [shape for shape in counts if shape in in_words and shape.claimed.islower()]
+        letters = [shape for shape in shapes if shape in in_words and shape.claimed.islower()]
         is_small_capitals = all(shape.bottom > -110 for shape in letters if shape.claimed in "gpy")
         has_latin_proportions = len(self._misfits.intersection(letters)) < 0.2 * len(letters)
         self.spells_words = len(words) >= _MIN_WORDS and (has_latin_proportions or is_small_capitals)
-        self._misfits |= self._impostors(counts)
-        if not self.spells_words:
-            self._misfits |= {shape for shape in counts if shape.is_mapped and shape.claimed in "¼½þðÞ"}
+        self._misfits |= self._rivals()
+        if not self.spells_words and (_MATH_FONT.search(name) or not _KNOWN_FAMILY.match(name)):
+            self._misfits |= {shape for shape in shapes if shape.is_mapped and shape.claimed in _NEVER_IN_FORMULAS}
 
-    def _impostors(self, counts: Counter[Shape]) -> set[Shape]:
-        """Return the shapes that claim the same character as a different one, which is commoner or fits better."""
-        rivals = defaultdict(list)
-        for shape, _ in counts.most_common():
-            text = self._texts[shape]
-            if text and text not in _STRETCHABLE and shape not in self._misfits:
-                rivals[shape.claimed].append(shape)
-        impostors = set()
-        for claimed, (commonest, *others) in rivals.items():
-            if claimed.isalpha():
-                impostors |= {shape for shape in others if _differ(shape, commonest)}
-        return impostors
+    def _rivals(self) -> set[Shape]:
+        """Return the shapes that claim the same letter or digit as a different one."""
+        claimants = defaultdict(list)
+        for shape, text in self._texts.items():
+            if text and text.isalnum() and shape not in self._misfits:
+                claimants[shape.claimed].append(shape)
+        return {shape for shapes in claimants.values() if _are_unlike(shapes) for shape in shapes}
 
-    def _is_vouched_for(self, text: str, text_families: Collection[str]) -> bool:
-        """Return whether there is reason to believe a letter or a digit, in a font that spells no words."""
-        if _KNOWN_FAMILY.match(self.name) or _is_tex_math(self.name):
+    def _is_vouched_for(self, shape: Shape, text_families: Collection[str]) -> bool:
+        """Return whether there is reason to believe a claim to be a common character, in a font without words."""
+        if _KNOWN_FAMILY.match(self.name) or _is_tex_math(self.name) or shape.claimed in "+-=()[].,×·±":
             return True
-        texts = set(filter(None, self._texts.values()))
-        if text.isdigit():
-            return sum(map(str.isdigit, texts)) >= 4 or bool(encodings.ADOBE_SYMBOL.match(self.name))
-        if any("α" <= other <= "ω" and other != "μ" for other in texts):
-            return True  # it has true codes for Greek, and so no need to borrow those of Latin letters
+        if shape.claimed.isdigit():
+            is_lining = 600 < shape.top < 760 and abs(shape.bottom) < 40 and shape.right - shape.left < 560
+            return is_lining or _family(self.name) in text_families
+        if encodings.ADOBE_SYMBOL.match(self.name):
+            return not shape.claimed.isalpha()
+        texts = [text for text in self._texts.values() if text and text != "μ"]
+        if any("α" <= text <= "ω" or (text >= "∀" and not shape.claimed.isalpha()) for text in texts):
+            return True  # it has true codes for its symbols, and so no need to borrow those of others
         if _PI_FONT.search(self.name):
             return False
         return _family(self.name) in text_families or bool(_ITALIC_FONT.search(self.name))
@@ -142,8 +144,8 @@ class _Font:
             return text if shape in self._in_words or shape not in self._misfits else None
         if self._misfits or not text:
             return None
-        if shape.claimed.isascii() and text.isascii() and text.isalnum():
-            return text if self._is_vouched_for(text, text_families) else None
+        if text == shape.claimed and text <= "\xff" and not self._is_vouched_for(shape, text_families):
+            return None
         return text
 
     def suggestions(self, shape: Shape) -> tuple[str, ...]:
@@ -154,7 +156,15 @@ class _Font:
             return sum(1 if fits(other, encoding[other.claimed]) else -2 for other in covered)
 
         ranked = sorted(encodings.LIKELY_ENCODINGS, key=merit, reverse=True)
-        candidates = [encoding[shape.claimed] for encoding in ranked if shape.claimed in encoding]
+        candidates = [
+            encoding[shape.claimed] for encoding in ranked if shape.claimed in encoding and merit(encoding) > 0
+        ]
+        if (
+            encodings.ADOBE_SYMBOL.match(self.name)
+            and not shape.claimed.isascii()
+            and shape.claimed in encodings.SYMBOL_CODES
+        ):
+            candidates.insert(0, encodings.SYMBOL_CODES[shape.claimed])
         by_outline = encodings.suggested_by_outline(shape)
         claim = (self._texts[shape] or "")[:1]
         if not claim:
@@ -163,13 +173,13 @@ class _Font:
             candidates = [claim, *candidates, *by_outline]
         else:
             candidates = [*candidates, *by_outline, claim]
-        fitting = [text for text in candidates if fits(shape, text) and text.strip()]
+        fitting = [text for text in candidates if fits(shape, text) and text not in _LIKE_LATIN]
         return tuple(dict.fromkeys(fitting))[:_MAX_SUGGESTIONS]
 
 
 def _survey(pages: Sequence[Page]) -> tuple[dict[str, _Font], list[Shape]]:
     """Return the fonts of some pages by name, and their shapes in the order in which they first appear."""
-    counts = Counter(glyph.shape for page in pages for glyph in page.glyphs)
+    shapes = list(dict.fromkeys(glyph.shape for page in pages for glyph in page.glyphs))
     words: dict[str, set[str]] = defaultdict(set)
     in_words: set[Shape] = set()
     for page in pages:
@@ -177,16 +187,16 @@ def _survey(pages: Sequence[Page]) -> tuple[dict[str, _Font], list[Shape]]:
             if len(run) >= 4 and _WORD.fullmatch(word := "".join(shape.claimed for shape in run)):
                 words[run[0].font].add(word)
                 in_words.update(run)
-    by_font: dict[str, Counter[Shape]] = defaultdict(Counter)
-    for shape, count in counts.items():
-        by_font[shape.font][shape] = count
-    return {name: _Font(name, shapes, words[name], in_words) for name, shapes in by_font.items()}, list(counts)
+    by_font = defaultdict(list)
+    for shape in shapes:
+        by_font[shape.font].append(shape)
+    return {name: _Font(name, its_shapes, words[name], in_words) for name, its_shapes in by_font.items()}, shapes
 
 
 def _key(shape: Shape) -> str:
     """Return a name for a shape. It includes the size of the ink, since two glyphs may claim one character."""
     codes = "+".join(f"{ord(character):x}" for character in shape.claimed[:3])
-    font = re.sub(r"[^\w#-]", "", shape.font)[:32]
+    font = re.sub(r"[^\w#@-]", "", shape.font)[:32]
     return f"{font}/{codes}/{(shape.right - shape.left + 5) // 20}x{(shape.top - shape.bottom + 5) // 20}"
 
 

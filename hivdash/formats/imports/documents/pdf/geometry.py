@@ -101,7 +101,7 @@ class Page:
         turns: The clockwise quarter turns that make most of its text upright.
         rules: Horizontal lines, such as the bars of fractions and the lines of tables.
         uprights: Vertical lines.
-        drawings: All other paths, which may be letters that were saved as outlines.
+        drawings: All other paths, which may be letters that were saved as outlines, and glyphs that are not upright.
         is_scan: Whether it is one image, with no text or only the hidden text that OCR adds.
     """
 

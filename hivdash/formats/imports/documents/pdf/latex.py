@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from hivdash.formats.imports.documents.pdf.geometry import UNREADABLE, Atom
 from hivdash.formats.imports.documents.pdf.lines import BASELINE_TOLERANCE, SCRIPT_RATIO, Line, line_of
@@ -10,7 +11,7 @@ FUNCTIONS = ("exp", "log", "ln", "sin", "cos", "tanh", "arctan", "min", "max")
 SPACE = 0.13  # ems; a narrower gap is only kerning
 _QUAD = 0.9
 _MAX_SCRIPT_DEPTH = 4
-_FUNCTION = re.compile(rf"(?<![A-Za-z\\])({'|'.join(FUNCTIONS)})(?![A-Za-z])")
+_FUNCTION = re.compile(rf"(?<![A-Za-z])(?:{'|'.join(FUNCTIONS)})(?![A-Za-z])")
 _ESCAPES = {sign: f"\\{sign}" for sign in "{}%$&#"} | {"\\": r"\backslash ", "~": "∼", "′": "'", "∗": "*", "–": "−"}
 
 
@@ -43,48 +44,67 @@ def _split_scripts(scripts: Sequence[Atom], line: Line) -> tuple[list[Atom], lis
 
 
 def _scripts(scripts: Sequence[Atom], line: Line, depth: int) -> str:
-    if not scripts:
-        return ""
     if depth >= _MAX_SCRIPT_DEPTH:
         return UNREADABLE
     lowered, raised = _split_scripts(scripts, line)
     text = ""
     if lowered:
-        subscript = _written(line_of(lowered), depth + 1)
-        text += "_{" + re.sub(r"\\(min|max) ", r"\1", subscript) + "}"
+        text += f"_{{{_written(line_of(lowered), depth + 1, is_label=True)}}}"
     if raised:
         superscript = _written(line_of(raised), depth + 1)
         text += superscript if set(superscript) == {"'"} else f"^{{{superscript}}}"
     return text
 
 
-def _written(line: Line, depth: int) -> str:
+def _with_functions(atoms: Sequence[Atom]) -> list[str]:
+    """Return the text of each atom, with a backslash before the name of a function and a space after it."""
+    texts = [_ESCAPES.get(atom.text, atom.text) for atom in atoms]
+    letters = ""
+    for previous, atom in zip([None, *atoms], atoms, strict=False):
+        is_joined = previous and previous.baseline == atom.baseline and atom.left - previous.right < SPACE * atom.size
+        letter = atom.text if len(atom.text) == 1 and not atom.is_math else "□"
+        letters += letter if is_joined else f" {letter}"
+    for name in _FUNCTION.finditer(letters):
+        first = name.start() - letters.count(" ", 0, name.start())
+        texts[first] = "\\" + texts[first]
+        texts[first + len(name[0]) - 1] += " "
+    return texts
+
+
+def _is_stacked(first: Atom, second: Atom, line: Line) -> bool:
+    """Return whether two atoms that follow each other stand one above the other, and are not both scripts."""
+    if first.is_tall or second.is_tall or (is_script(first, line) and is_script(second, line)):
+        return False
+    return abs(first.x - second.x) < 0.08 * line.size
+
+
+def _written(line: Line, depth: int, is_label: bool = False) -> str:
+    atoms = line.atoms
+    texts = [_ESCAPES.get(atom.text, atom.text) for atom in atoms] if is_label else _with_functions(atoms)
     pieces: list[str] = []
-    on_line = ""  # the text since the last script, in which functions are looked for
     scripts: list[Atom] = []
     reach = line.left
-    previous = None
-    for atom in line.atoms:
+    for atom, text in zip(atoms, texts, strict=True):
         level = _level(atom, line)
         is_nested = bool(scripts) and atom.size < SCRIPT_RATIO * min(line.size, scripts[0].size)
         if level in ("_", "^") or is_nested:
             scripts.append(atom)
         else:
             if scripts:
-                pieces += [_FUNCTION.sub(r"\\\1 ", on_line), _scripts(scripts, line, depth)]
-                on_line, scripts = "", []
+                pieces.append(_scripts(scripts, line, depth))
+                scripts = []
             gap = (atom.left - reach) / line.size
             if gap > _QUAD:
-                on_line += r" \quad "
+                pieces.append(r" \quad ")
             elif gap > SPACE:
-                on_line += " "
-            is_overprinted = previous and atom.right < previous.right - 0.1 * line.size and atom.x < previous.right
-            if level == "?" or (is_overprinted and atom.width > 0.3 * line.size):
-                on_line += UNREADABLE
-            on_line += _ESCAPES.get(atom.text, atom.text)
-            previous = atom
+                pieces.append(" ")
+            pieces.append(UNREADABLE + text if level == "?" else text)
         reach = max(reach, atom.right)
-    return "".join([*pieces, _FUNCTION.sub(r"\\\1 ", on_line), _scripts(scripts, line, depth)])
+    if scripts:
+        pieces.append(_scripts(scripts, line, depth))
+    if any(_is_stacked(first, second, line) for first, second in pairwise(atoms)):
+        pieces.append(f" {UNREADABLE}")
+    return "".join(pieces)
 
 
 def latex_of(line: Line) -> str:

@@ -1,9 +1,9 @@
 """Groups atoms into lines of text, each with its subscripts and superscripts."""
 
 from bisect import bisect_left, bisect_right
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from statistics import median_low
 
 from hivdash.deadline import check_deadline
 from hivdash.formats.imports.documents.pdf.geometry import Atom, Box, edges
@@ -28,10 +28,11 @@ def line_of(atoms: Iterable[Atom]) -> Line:
     """Return some atoms as one line."""
     ordered = sorted(atoms, key=lambda atom: atom.left)
     measured = [atom for atom in ordered if not atom.is_tall] or ordered
+    # The largest atoms give the baseline, but not the size, because some fonts enlarge their Greek letters.
     smallest = SCRIPT_RATIO * max(atom.size for atom in measured)
-    main = [atom for atom in measured if atom.size >= smallest]
-    baseline, size = Counter((atom.baseline, atom.size) for atom in main).most_common(1)[0][0]
-    return Line(*edges(ordered), ordered, baseline, size)
+    baseline = median_low([atom.baseline for atom in measured if atom.size >= smallest])
+    on_baseline = [atom.size for atom in measured if abs(atom.baseline - baseline) < BASELINE_TOLERANCE * smallest]
+    return Line(*edges(ordered), ordered, baseline, median_low(on_baseline))
 
 
 def split_at_gaps(atoms: Sequence[Atom], gap: float) -> list[list[Atom]]:
@@ -116,7 +117,7 @@ def _same_baseline(pieces: Iterable[Line]) -> list[list[Line]]:
 def _adjacent(row: Sequence[Line]) -> list[list[Line]]:
     runs = [[row[0]]]
     for piece in row[1:]:
-        if piece.left - max(other.right for other in runs[-1]) > WIDE_GAP * piece.size:
+        if piece.left - max(other.right for other in runs[-1]) > WIDE_GAP * min(piece.size, runs[-1][-1].size):
             runs.append([])
         runs[-1].append(piece)
     return runs

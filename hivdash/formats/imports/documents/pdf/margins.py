@@ -61,10 +61,12 @@ def without_line_numbers(segments: Sequence[Line]) -> list[Line]:
     text = [line for line in segments if len(line.atoms) > 30]
     if not text:
         return list(segments)
-    left, right = min(line.left for line in text), max(line.right for line in text)
+    left = Counter(round(line.left) for line in text).most_common(1)[0][0]
+    right = max(line.right for line in text)
     sides = defaultdict(list)
     for number in sorted(numbers, key=lambda line: -line.baseline):
-        if number.right < left or number.left > right:
+        is_in_text = any(line.left < number.left and abs(line.y - number.y) < 3 * line.size for line in text)
+        if (number.right < left and not is_in_text) or number.left > right:
             sides[number.right < left].append(number)
     dropped = set()
     for column in sides.values():

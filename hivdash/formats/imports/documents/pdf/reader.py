@@ -140,7 +140,7 @@ def _lay_out(pages: Sequence[Page], cameras: Sequence[Camera], readings: Mapping
     brackets: dict[tuple[Shape, ...], str] = {}
 
     def read_bracket(camera: Camera, ink: Box, shapes: tuple[Shape, ...]) -> str:
-        if not brackets.get(shapes):
+        if not shapes or not brackets.get(shapes):
             brackets[shapes] = camera.bracket(ink)
         return brackets[shapes]
 

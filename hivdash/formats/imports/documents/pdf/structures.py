@@ -4,7 +4,6 @@ Each replaces its glyphs with one atom, so that what is left of a page is lines 
 """
 
 import unicodedata
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -33,9 +32,11 @@ _SPACING_ACCENTS = dict(
 )
 # These are accents only if they stand directly over a letter.
 _MAKESHIFT_ACCENTS = dict.fromkeys(".·•", "\u0307") | {"^": "\u0302", "~": "\u0303", "∼": "\u0303"}
+_STACKABLE = {BRACKET_PIECE, *OPENING, *CLOSING}  # some fonts give each piece the code of the whole bracket
+_MAX_DRAWN_BRACKETS = 40  # on one page
 _TALL = 1080  # thousandths of an em
 
-BracketReader = Callable[[Box, tuple[Shape, ...]], str]  # given the ink and the shapes of a tall glyph
+BracketReader = Callable[[Box, tuple[Shape, ...]], str]  # given the ink and the shapes, if any, of a tall glyph
 
 
 def _is_accent(character: str) -> bool:
@@ -58,17 +59,17 @@ def _atom(glyph: Glyph, reading: Reading) -> Atom:
 def _stacks(pieces: Sequence[Glyph]) -> list[list[Glyph]]:
     """Group the glyphs that stand on one another, as the pieces of a tall bracket do."""
     stacks: list[list[Glyph]] = []
-    by_place: dict[int, list[list[Glyph]]] = defaultdict(list)
+    latest: dict[int, list[Glyph]] = {}  # by horizontal position
     for piece in sorted(pieces, key=lambda piece: -piece.ink.top):
         place = round(piece.start)
-        for stack in [*by_place[place - 1], *by_place[place], *by_place[place + 1]]:
+        for stack in filter(None, map(latest.get, (place - 1, place, place + 1))):
             last = stack[-1]
             if abs(last.start - piece.start) < 0.3 and piece.ink.top > last.ink.bottom - 0.04 * piece.size:
                 stack.append(piece)
                 break
         else:
-            stacks.append([piece])
-            by_place[place].append(stacks[-1])
+            latest[place] = [piece]
+            stacks.append(latest[place])
     return stacks
 
 
@@ -80,18 +81,21 @@ def _atoms(page: Page, readings: Mapping[Shape, Reading], read_bracket: BracketR
     atoms, pieces = [], []
     for glyph in page.glyphs:
         reading = readings[glyph.shape]
-        if reading.key or reading.character == BRACKET_PIECE:
+        if reading.key or reading.character in _STACKABLE:
             pieces.append(glyph)
         elif reading.text:
             atoms.append(_atom(glyph, reading))
     for stack in _stacks(pieces):
         check_deadline()
         ink, first = Box(*edges(piece.ink for piece in stack)), stack[0]
+        is_piece = readings[first.shape].text == BRACKET_PIECE
+        is_unnamed = is_piece or readings[first.shape].key or len(stack) > 1
         is_tall = ink.height > _TALL / 1000 * first.size or TEX_EXTENSION.match(first.shape.font)
+        are_lines_apart = len(stack) > 1 and len({piece.shape for piece in stack}) == 1
         bracket = ""
-        if is_tall and ink.height > 2 * ink.width:
+        if is_unnamed and is_tall and ink.height > 2 * ink.width and not are_lines_apart:
             bracket = read_bracket(ink, tuple(piece.shape for piece in stack))
-        if bracket or readings[first.shape].text == BRACKET_PIECE:
+        if bracket or is_piece:
             box = first.start, ink.bottom, max(piece.end for piece in stack), ink.top
             atoms.append(Atom(*box, ink.y, first.size, bracket or UNREADABLE, bracket, is_tall=True))
         else:
@@ -112,6 +116,11 @@ def _with_accent(base: Atom, accent: Atom, mark: str) -> Atom:
 
 
 def _attach_accents(index: AtomIndex) -> None:
+    for cedilla in [atom for atom in index.atoms if atom.text == "¸"]:
+        for letter in index.within(cedilla.padded(0, 0.5 * cedilla.size)):
+            if letter.character.isalpha():
+                index.replace([cedilla, letter], _with_accent(letter, cedilla, "\u0327"))
+                break
     accents = [atom for atom in index.atoms if _is_accent(atom.character) or atom.character in _MAKESHIFT_ACCENTS]
     for accent in accents:
         size = accent.size
@@ -131,7 +140,7 @@ def _attach_accents(index: AtomIndex) -> None:
         if len(covered) > 1:  # a wide accent on several letters has no single name
             index.replace([accent], replace(covered[0], text=UNREADABLE, character="", is_math=True))
             continue
-        slant = 0.1 * size
+        slant = 0 if is_makeshift else 0.1 * size
         bases = [atom for atom in below if atom.left - slant < accent.x < atom.right + 2 * slant]
         if bases:
             base = min(bases, key=lambda atom: abs(atom.x + slant * (atom.is_italic or atom.is_math) - accent.x))
@@ -153,15 +162,70 @@ def _on_axis(index: AtomIndex, box: Box, smallest: float, reach: float) -> Atom 
     return min(beside, key=box.horizontal_gap, default=None)
 
 
-def _centre_tall(index: AtomIndex) -> None:
+def _centre_tall(index: AtomIndex, em: float) -> None:
     """Give each tall bracket or operator the baseline and the size of the line on which it is centred."""
     for atom in index.atoms:
         if atom.is_tall:
-            neighbour = _on_axis(index, atom, 0.8 * atom.size, 4 * atom.size)
+            neighbour = _on_axis(index, atom, 0.8 * min(atom.size, em), 4 * atom.size)
             if neighbour:
                 atom.baseline, atom.size = neighbour.baseline, neighbour.size
             else:
                 atom.baseline = atom.y - AXIS_HEIGHT * atom.size
+
+
+def _add_drawn_brackets(index: AtomIndex, page: Page, read_bracket: BracketReader, em: float) -> None:
+    """Make an atom of each drawing that is a bracket beside some text."""
+    slender = [
+        box for box in page.drawings if box.height > max(em, 2.5 * box.width) and 0.1 * em < box.width < 1.2 * em
+    ]
+    beside_text = [box for box in slender[:_MAX_DRAWN_BRACKETS] if index.within(box.padded(1.5 * em, 0))]
+    for box in beside_text:
+        check_deadline()
+        if bracket := read_bracket(box, ()):
+            page.drawings.remove(box)
+            index.replace([], Atom(*edges([box]), box.y, em, bracket, bracket, is_tall=True))
+
+
+def _small_atoms_along(index: AtomIndex, box: Box, side: int, size: float) -> list[Atom]:
+    """Return the line of small type that is centred on a box, above it if `side` is 1 and below it if that is -1."""
+    edge = box.top if side > 0 else box.bottom
+    bottom, top = sorted((edge, edge + side * 0.85 * size))
+    band = index.within(Box(box.left - 10 * size, bottom, box.right + 10 * size, top))
+    small = sorted((atom for atom in band if atom.size < SCRIPT_RATIO * size), key=lambda atom: atom.left)
+    for run in split_at_gaps(small, 0.45 * size):
+        if abs(Box(*edges(run)).x - box.x) < 0.4 * size:
+            return run
+    return []
+
+
+def _attach_limits(index: AtomIndex) -> None:
+    """Join the limits above and below each sum or product to it, so that they are not taken for lines."""
+    for operator in [atom for atom in index.atoms if atom.is_tall and atom.character not in _STACKABLE]:
+        if operator.width < 0.9 * operator.size:
+            continue
+        lower, upper = (_small_atoms_along(index, operator, side, operator.size) for side in (-1, 1))
+        parts, text = [operator, *lower, *upper], operator.text
+        for sign, limit in (("_", lower), ("^", upper)):
+            if limit:
+                text += f"{sign}{{{latex_of(line_of(limit))}}}"
+        if len(parts) > 1:
+            index.replace(parts, Atom(*edges(parts), operator.baseline, operator.size, text, operator.character))
+
+
+def _remove_annotations(index: AtomIndex, rules: list[Box]) -> None:
+    """Remove each horizontal brace under or over a term, with its rules and its caption."""
+    tips = sorted((atom for atom in index.atoms if atom.character in ("⏟", "⏞")), key=lambda atom: atom.left)
+    while tips:
+        four = [tip for tip in tips if abs(tip.baseline - tips[0].baseline) < 0.2][:4]
+        tips = [tip for tip in tips if tip not in four]
+        if len(four) < 4:
+            continue
+        box, size = Box(*edges(four)), four[0].size
+        index.replace(four, None)
+        rules[:] = [rule for rule in rules if not box.padded(0, 1).contains(rule)]
+        while caption := _small_atoms_along(index, box, -1 if four[0].character == "⏟" else 1, size):
+            index.replace(caption, None)
+            _, box.bottom, _, box.top = edges(caption)
 
 
 def _nearest_line(index: AtomIndex, rule: Box, side: int, em: float) -> Line | None:
@@ -257,12 +321,16 @@ def build_atoms(
 ) -> tuple[AtomIndex, list[Box]]:
     """Return the atoms of a page whose text is `em` points in size, and the rules that are no part of them."""
     index = AtomIndex(_atoms(page, readings, read_bracket))
+    rules = _merged(page.rules)
+    _remove_annotations(index, rules)
+    _add_drawn_brackets(index, page, read_bracket, em)
     _attach_accents(index)
-    _centre_tall(index)
+    _centre_tall(index, em)
+    _attach_limits(index)
     other_rules = []
-    for rule in sorted(_merged(page.rules), key=lambda rule: rule.width):  # an inner fraction is the narrower
+    for rule in sorted(rules, key=lambda rule: rule.width):  # an inner fraction is the narrower
         check_deadline()
         if rule.width < 0.15 * em or not _build_on_rule(index, rule, em):
             other_rules.append(rule)
-    _centre_tall(index)
+    _centre_tall(index, em)
     return index, other_rules

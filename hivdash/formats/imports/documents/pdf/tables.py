@@ -61,7 +61,8 @@ def table_length(lines: Sequence[Line], uprights: Sequence[Box]) -> int:
             break
         if len(cells) > 1:
             strips, length, full_rows = narrowed, position, full_rows + 1
-        elif line.left > strips[0][0] and position == length + 1:  # the rest of a cell
+        elif position == length + 1 and (line.left > strips[0][0] or previous.y - line.y < 0.85 * line.size):
+            # This is the rest of a cell, or a cell that is centred beside several lines.
             length = position
         elif position > length + 4:
             break
@@ -93,6 +94,20 @@ def _boundaries(table: Sequence[Sequence[Line]]) -> list[float]:
     return boundaries
 
 
+def _spurious_boundary(table: Sequence[Sequence[Line]], boundaries: Sequence[float]) -> float | None:
+    """Return the left boundary of a column that is only the last words of some justified cells, and has no heading."""
+    for left, right in pairwise([*boundaries, float("inf")]):
+        inside = [(row, position) for row in table for position, cell in enumerate(row) if left < cell.x < right]
+        has_heading = any(row is table[0] for row, _ in inside)
+        are_words = all(
+            position and characters_of(row[position - 1].atoms[-1:] + row[position].atoms[:1]).isalpha()
+            for row, position in inside
+        )
+        if are_words and not has_heading:
+            return left
+    return None
+
+
 def _in_columns(cells: Sequence[Line], boundaries: Sequence[float]) -> list[str]:
     """Return the text of a line in each column."""
     columns: list[list[Atom]] = [[] for _ in range(len(boundaries) + 1)]
@@ -106,13 +121,15 @@ def _in_columns(cells: Sequence[Line], boundaries: Sequence[float]) -> list[str]
 def _is_own_row(texts: Sequence[str]) -> bool:
     """Return whether a line begins a row, as opposed to carrying on the cells of another."""
     data = [text for text in texts if re.match(r"\$[^$]*\$$|[-−]?\.?\d|.{1,2}$", text)]
-    return len(data) >= 2 or (bool(texts[0]) and bool(data) and sum(map(bool, texts)) > 1)
+    return len(data) >= 2 or texts[0] in data or (bool(texts[0]) and bool(data) and sum(map(bool, texts)) > 1)
 
 
 def table_rows(lines: Sequence[Line], rules: Sequence[Box], uprights: Sequence[Box]) -> list[list[str]]:
     """Return the cells of a table, with those that run over several lines joined."""
     cells = [_cells(line, uprights) for line in lines]
     boundaries = _boundaries(cells)
+    while spurious := _spurious_boundary(cells, boundaries):
+        boundaries.remove(spurious)
     texts = [_in_columns(row, boundaries) for row in cells]
     width = max(line.width for line in lines)
     dividers = [rule.y for rule in rules if rule.width > 0.6 * width and rule.horizontal_gap(lines[0]) < 0]
