@@ -140,6 +140,7 @@ def test_values_in_sentences(sentence, beta, gamma):
 def test_a_value_may_be_a_multiple_of_another():
     text = SIR + "| Symbol | Value |\n|---|---|\n| β | 0.75 βₛ |\n| βₛ | 0.4 |\n| γ | 0.1 |\n\n$S(0) = 1$, $I(0) = 1$"
     assert rates_of(model_in(text), [1.0, 1.0]) == pytest.approx([-0.3, 0.2])
+    assert rates_of(model_in(text.replace("0.75 βₛ", "75% * βₛ")), [1.0, 1.0]) == pytest.approx([-0.3, 0.2])
 
 
 @pytest.mark.parametrize(
@@ -210,6 +211,9 @@ def test_equations_that_are_presented_one_at_a_time_form_one_system():
         "![](https://latex.codecogs.com/gif.latex?S'%3D-%5Cbeta%20SI)\n\n"
         '<img src="https://render.githubusercontent.com/render/math?math=I\'=(\\beta S-\\gamma)I">',
         r"$$S' = -\\beta S I \\\\ I' = \\beta S I - \\gamma I$$",
+        "\\dot{S} = -\\beta S I\n\\frac{dI}{dt} = \\beta S I - \\gamma I",
+        "dS/dt = -beta*SI\ndI/dt = beta*SI - gamma*I",
+        "$$\n\\dot{S} = -\\beta S I\n\\dot{I} = \\beta S I - \\gamma I\n$$",
         SIR + r"$$\begin{array}{ll} a & b \\ c & d \end{array}$$",
     ],
 )
@@ -232,6 +236,12 @@ def test_a_part_of_the_system_is_not_taken_for_the_model():
 def test_code_in_a_markdown_file_is_still_translated():
     script = "def f(t, y):\n    S, I = y\n    return [-0.3*S*I, 0.3*S*I - 0.1*I]\n\nsolve_ivp(f, (0, 9), [1, 0.1])\n"
     assert translate("from scipy.integrate import solve_ivp\n" + script, "notes.md").origins
+
+
+def test_a_state_may_be_spelt_in_two_ways():
+    paper = r"$$\frac{dSh}{dt} = -\lambda S_h \\ \frac{dI_v}{dt} = \lambda S_h - \gamma Iv$$"
+    values = "Here λ = β · (Sh + Iv), β = 2, $\\gamma = 50\\% \\beta$, Sh(0) = 1 and $I_v(0) = 1$."
+    assert rates_of(model_in(f"{paper}\n\n{values}"), [3.0, 2.0]) == [-30, 28]
 
 
 def test_a_typo_is_kept_and_warned_of():

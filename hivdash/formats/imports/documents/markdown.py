@@ -17,7 +17,7 @@ from hivdash.formats.imports.documents.blocks import (
     Table,
     place_of_lines,
 )
-from hivdash.formats.imports.documents.paragraphs import SPAN, paragraph_block
+from hivdash.formats.imports.documents.paragraphs import SPAN, is_typed_rate, paragraph_block
 from hivdash.formats.tex import Macro
 
 _FRONT_MATTER = re.compile(r"\A---\n.*?\n(?:---|\.\.\.)\n", re.DOTALL)
@@ -79,6 +79,13 @@ def _html_rows(table: str) -> list[list[str]]:
     return [[" ".join(_inline(cell).split()) for cell in re.split(r"<t[dh]\b[^<>]*>", row)[1:]] for row in rows]
 
 
+def _with_row_ends(display: str) -> str:
+    """Begin a row at each line that begins a differential equation, if a display has no ends of rows at all."""
+    if "\\\\" in display:
+        return display
+    return "\n".join(rf"\\ {line}" if is_typed_rate(line) else line for line in display.split("\n"))
+
+
 def _take_displays(text: str, lines: Sequence[str]) -> tuple[str, list[Block]]:
     """Return a text without its displays, in which every line is still in its place, and the displays."""
     displays: list[Block] = []
@@ -101,7 +108,7 @@ def _take_displays(text: str, lines: Sequence[str]) -> tuple[str, list[Block]]:
         elif not match["comment"]:
             source = re.sub(r"(?m)^[ \t]*>+|(?<![\\\d])%.*", "", source)
             source = re.sub(r"^\\(\\\[.*)\\(\\\])$", r"\1\2", source, flags=re.DOTALL)
-            displays.append(Equations(latex.display_of(_unescaped(source)), place))
+            displays.append(Equations(latex.display_of(_with_row_ends(_unescaped(source))), place))
         return latex.blanked(match)
 
     return _MATHEMATICS.sub(take, text), displays

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from hivdash.formats.imports.documents.blocks import Equations, Place, Prose
@@ -24,11 +25,12 @@ _EQUALS = re.compile(r"[=≈]|\\(?:approx|simeq|equiv|coloneqq|triangleq)(?![a-z
 _OPEN_END = re.compile(r"(?:[-+−=≈×·/*]|\\(?:times|cdot|approx))\s*$")
 _EQUATION_NUMBER = re.compile(r"(?:[\s.…_]{2,}|(?<=[,.$]) ?|^)\(\s*[A-Z]?\.?[1-9]\d?(?:\.\d\d?)*[a-z]?\s*\)\s*$")
 _TYPED_RATE = re.compile(
-    r"\s*(?:d ?[^\s/=]{1,24} ?/ ?dt|d[A-Z]\w{0,8}?_?dt|d ?/ ?dt ?[^\s=]{1,24}|[^\W\d]\w{0,8}['′](?:\(t\))?)\s*="
+    r"\s*(?:d ?[^\s/=]{1,24} ?/ ?dt|d[A-Z]\w{0,8}?_?dt|d ?/ ?dt ?[^\s=]{1,24}|[^\W\d]\w{0,8}['′](?:\(t\))?"
+    r"|\\dot\b[^=]{1,24}|\\frac\{d[^=]{1,24}\}\{dt\})\s*&?="
 )
 _TYPED_CONTINUATION = re.compile(r"\s*[-+−–]\s*\S")
 _TYPED_REMARK = re.compile(r"\s(?:#|//|←|<-).*|\s{2,}[(\[][^\W\d_]{4}[^=]*[)\]]\s*$")
-_TYPED_WORD = re.compile(r"(?<![\\A-Za-z])[A-Za-z][A-Za-z0-9]+")
+_TYPED_WORD = re.compile(r"(?<![\\A-Za-z])(?![A-Z]+\b)[A-Za-z][A-Za-z0-9]+")  # SI is still a product
 
 
 class Formula(NamedTuple):
@@ -155,12 +157,25 @@ def _right_end(tokens: list[_Token], equals: int) -> tuple[int, bool]:
     return complete, not left_over.startswith(("+", "−", "*", "×", "·", "^"))
 
 
+def _with_names_as_symbols(tokens: list[_Token]) -> list[_Token]:
+    """Take a capitalised word that is added or multiplied, as in “S + Isub”, for a symbol."""
+    visible = [position for position, token in enumerate(tokens) if token.kind != "space"]
+    result = list(tokens)
+    for pair in pairwise(visible):
+        if any(tokens[position].text in "+*·×" for position in pair):
+            for position in pair:
+                if tokens[position].kind == "word" and tokens[position].text[0].isupper():
+                    result[position] = tokens[position]._replace(kind="symbol")
+    return result
+
+
 def formulas_in(text: str) -> Iterator[Formula]:
     """Yield each span of mathematics in a paragraph, and each equation with whatever plain text belongs to it."""
     if not _EQUALS.search(text):
         yield from (Formula(span[1], *span.span()) for span in SPAN.finditer(text))
         return
     tokens = [_Token(match.lastgroup or "", match[0], *match.span()) for match in _TOKEN.finditer(text)]
+    tokens = _with_names_as_symbols(tokens)
     unused = 0  # the first token that is in no formula yet
     for position, token in enumerate(tokens):
         if position < unused:

@@ -57,6 +57,14 @@ def _declared_in(statements: Sequence[Statement], blocks: Sequence[Block]) -> li
     return symbols
 
 
+def _run_together(states: Sequence[Symbol]) -> Iterator[Symbol]:
+    """Yield Ev for a state E_v, since authors forget to lower a subscript. Beside a state E, Ev is a product."""
+    for state in states:
+        is_letters = re.fullmatch("[A-Z][a-z]", state.base + state.subscript) and len(state.base) == 1
+        if is_letters and state == Symbol(state.base, state.subscript) and Symbol(state.base) not in states:
+            yield Symbol(state.base + state.subscript)
+
+
 class Contents:
     """What all the systems of a document share: its blocks, its statements, and the symbols that those set."""
 
@@ -95,9 +103,11 @@ class Resolution:
         """Read a system. Raise `ModelError` with the place of an equation that cannot be read."""
         statements = contents.statements
         self.system = system
-        self.naming = naming_of_passages([passage_of(rate) for rate in system.rates], contents.declared, None)
-        self.rates = [self._read(rate) for rate in system.rates]
+        declared = [*contents.declared, *_run_together(system.states)]
+        self.naming = naming_of_passages([passage_of(rate) for rate in system.rates], declared, None)
         self.remarks: list[str] = []
+        self._states_by_letters = {name.replace("_", ""): name for name in map(self.naming.name, system.states)}
+        self.rates = [self._read(rate) for rate in system.rates]
         self.definitions: dict[str, Sourced] = {}
         self.parameters: list[str] = []
         self._candidates: dict[str, list[Statement]] = defaultdict(list)
@@ -120,9 +130,19 @@ class Resolution:
 
     def _read(self, statement: Statement) -> Sourced:
         try:
-            return Sourced(equation_of(statement, self.naming), statement)
+            return Sourced(self._respelt(equation_of(statement, self.naming)), statement)
         except ModelError as error:
             raise ModelError(None, error.reason, statement.place.label) from None
+
+    def _respelt(self, equation: Equation) -> Equation:
+        """Give a state one spelling, where a paper writes both Sh and S_h."""
+        states = self._states_by_letters
+        spellings = {name: states.get(name.replace("_", ""), name) for name in equation.uses - {*states.values()}}
+        for name, state in spellings.items():
+            if name != state and (remark := f"{name} is read as the state {state}.") not in self.remarks:
+                self.remarks.append(remark)
+        text = _NAME.sub(lambda name: spellings.get(name[0], name[0]), equation.text)
+        return equation._replace(text=text, uses=frozenset(spellings.get(name, name) for name in equation.uses))
 
     def _is_sum_of_states(self, name: str) -> bool:
         """Return whether the paper defines a name as a sum of this system's other states."""

@@ -30,7 +30,7 @@ _IS_SET_TO = re.compile(
     r"(?: (?:to be|equal to|to|at|as))?) )"
     r"(?=\$?\d[\d./]*+(?!\$?\s?%?\s?(?:times|fold|\w+er\b(?<!per)|more|less|of\b|when|if|for\b|[-,]\s?\d)))"
 )
-_STRAY_SIGN = re.compile(r"[^\w\s.,+\-*/^()<>=!%]")
+_STRAY_SIGN = re.compile(r"[^\w\s.,+\-*/^()<>=!]")
 
 
 class Statement(NamedTuple):
@@ -306,6 +306,7 @@ def equation_of(statement: Statement, naming: Naming) -> Equation:
     left, _, right = equation.text.partition(" = ")
     right = _POWER_OF_TIME.sub(r"\1", _OF_TIME.sub(" ", right.translate(str.maketrans("[]{}–", "()()-"))))
     right = re.sub(r"-\s+-", "-", right)  # some journals repeat the sign where they break a line
+    right = re.sub(r"([\d.]+) ?%", r"(\1/100)", right)
     if stray := _STRAY_SIGN.search(right):
         raise ModelError(None, f"{quoted(stray[0])} has no meaning in this equation")
     return equation._replace(text=f"{left} = {tidied(right)}")

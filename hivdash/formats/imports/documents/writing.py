@@ -139,7 +139,7 @@ class Writer:
                 problem=value.problem or "its unit of time is not the model's",
             )
         if names_in_text(value.value):  # a formula has no slider
-            value = value._replace(label="", unit="")
+            value = value._replace(value=re.sub(r"([\d.]+) ?%", r"(\1/100)", value.value), label="", unit="")
         note = f"{value.problem[:1].upper()}{value.problem[1:]}." if value.value == OPEN else ""
         return Line(kind, value.statement(), name, given.place, note)
 
