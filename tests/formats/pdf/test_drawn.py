@@ -68,6 +68,12 @@ def test_every_glyph_of_a_false_font_is_asked_for_once(claims):
     assert (equations_of(answered), answered.unknown_glyphs) == ([EQUATION], [])
 
 
+def test_a_glyph_is_asked_for_once_at_any_size_and_height():
+    others = "BT /symbol 1 Tf 7 0 0 7.7 72 600 Tm (b) Tj ET\n" + text("symbol", 90, 600, "b", size=14)
+    content = pdf_of(equation() + others, fonts={"symbol": Font("Symbol", (("b", "\ue123"),))})
+    assert len(read(content, {}).unknown_glyphs) == 1
+
+
 def test_the_usual_false_characters_have_the_right_suggestions():
     glyphs = read(with_claims({"=": "¼", "-": "\x03", "L": "K", "b": "b"}), {}).unknown_glyphs
     assert [glyph.suggestions[0] for glyph in glyphs] == list("=Λ−β")

@@ -191,3 +191,11 @@ def test_a_paper_opens_as_its_model(font):
     content = typeset(FILLER * 14 + system + FILLER * 3 + TABLE + FILLER * 9, FONTS[font], "twocolumn")
     model = hivdash.parse_model(translate(content, "paper.pdf").text)
     assert hivdash.analyse(hivdash.scenario(model)).r0 == pytest.approx(2e-3 * 1000 / (1 / 14 + 0.02))
+
+
+def test_a_subheading_is_a_row_of_its_own_and_a_list_is_no_table():
+    rows = r"Name & Meaning & Value \\ $a$ & Births & 1 \\ $b$ & Deaths & 2 \\ Fitted \\ $c$ & Contacts & 3 \\"
+    items = r"\begin{itemize}\setlength\labelsep{2em}\item $a = 1$ here \item $b = 2$ here \item and so on\end{itemize}"
+    body = rf"\begin{{tabular}}{{lll}}{rows}\end{{tabular}}" + "\n\n" + FILLER + items
+    (table,) = blocks_of(read_typeset(body, FONTS["latin-modern"]), Table)
+    assert table.rows[2:] == [["$b$", "Deaths", "2"], ["Fitted", "", ""], ["$c$", "Contacts", "3"]]

@@ -10,12 +10,12 @@ from hivdash.formats.imports.documents.pdf.geometry import UNREADABLE, Atom, Ato
 from hivdash.formats.imports.documents.pdf.latex import is_script, latex_of
 from hivdash.formats.imports.documents.pdf.lines import SCRIPT_RATIO, Line, rows, segments, split_at_gaps
 from hivdash.formats.imports.documents.pdf.structures import CLOSING, OPENING
-from hivdash.formats.imports.documents.pdf.words import OPERATORS, RELATIONS, characters_of, part_of, tokens_of
+from hivdash.formats.imports.documents.pdf.words import BULLETS, OPERATORS, RELATIONS, characters_of, part_of, tokens_of
 
 _NUMBER = re.compile(
     r"[.…·\-–_]*(?:Eq\.?)?[(\[](?:Eq[a-z]*\.?)?(?:[A-Z]\.?)?[1-9]\d{0,2}(?:[.\-–]\d{1,3}){0,2}\.?[a-z]?[)\]]|\([ivx]{1,4}\)"
 )
-_BULLET = re.compile(r"[•▶►▪◦■]|\d{1,2}[.)]|[a-h][.)]|\([a-h]\)")
+_BULLET = re.compile(rf"[{BULLETS}]|\d\d?[.)]|[a-h][.)]|\([a-h]\)")
 _DERIVATIVE = re.compile(r"\\frac\{ ?[d∂].*\}\{ ?[d∂] ?[tτ]|\\dot|[^=]{1,12}'[^=]{0,12}$|d.{1,12}/ ?d ?t")
 _APART = 1.6  # ems; a gap that no formula has within it
 

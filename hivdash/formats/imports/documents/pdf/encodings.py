@@ -7,7 +7,7 @@ from hivdash.formats.imports.documents.pdf.geometry import Shape
 
 BRACKET_PIECE = "⎪"  # stands for any part of a bracket that is built from several glyphs
 
-TEX_ITALIC = re.compile(r"CMMI|LMMathItalic|r?[tp]xb?mi|NewTXB?MI|NewPXB?MI|EUR[MB]", re.IGNORECASE)
+TEX_ITALIC = re.compile(r"CMMI|TeX_CM_Maths_Italic|LMMathItalic|r?[tp]xb?mi|NewTXB?MI|NewPXB?MI|EUR[MB]", re.IGNORECASE)
 TEX_SYMBOLS = re.compile(r"CMB?SY|LMMathSymbols|[tp]xb?sys?$", re.IGNORECASE)
 TEX_EXTENSION = re.compile(r"CMEX|LMMathExtension|[tp]xb?exs?$", re.IGNORECASE)
 ADOBE_SYMBOL = re.compile(r"Symbol(?:MT)?(?:$|[-,])|StandardSym", re.IGNORECASE)
@@ -18,7 +18,9 @@ def _run(first_code: int, characters: str) -> dict[str, str]:
 
 
 # The glyphs of TeX's fonts whose names PDFium does not know, by their codes.
-_TEX_SYMBOL_CODES = {"0": "′", "6": "\u0338", "h": "⟨", "i": "⟩", "k": "‖", "p": "√", "<": "ℜ", "=": "ℑ"}
+_TEX_ITALIC_CODES = {" ": "ψ", "?": "∗", "@": "∂", "`": "ℓ"}
+_TEX_SYMBOL_CODES = {">": "⊤", "?": "⊥", "7": "↦", "j": "|", "n": "∖"}
+_TEX_SYMBOL_CODES |= {"0": "′", "6": "\u0338", "h": "⟨", "i": "⟩", "k": "‖", "p": "√", "<": "ℜ", "=": "ℑ"}
 _AMS_SYMBOL_CODES = {"6": "≤", ">": "≥", "I": "•", "F": "•"}  # the last two are the bullets of slides
 _TEX_EXTENSION_CODES = {
     **dict.fromkeys("PX", "∑"),
@@ -46,7 +48,8 @@ _MATHTIME_SIGNS = dict(zip("DC./TU0123456789", "=+()[]ΓΔΘΛΞΠΣΥΦΨ", str
 _ALPHABETICAL_GREEK = _run(ord("a"), "αβγδεζηθικλμνξοπρστυφχψω") | _run(ord("A"), "ΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ")
 _ALPHABETICAL_GREEK |= dict(zip("CDHKNPRUWX/", "ΓΔΘΛΞΠΣΦΨΩϕ", strict=True))
 _SYMBOL_GREEK = {code: letter for code, letter in SYMBOL_CODES.items() if code.isalpha() and code.isascii()}
-LIKELY_ENCODINGS = (_PUBLISHERS_SIGNS, _ALPHABETICAL_GREEK, _SYMBOL_GREEK, _MATHTIME_SIGNS)
+PUBLISHERS_ENCODINGS = (_PUBLISHERS_SIGNS, _ALPHABETICAL_GREEK, _SYMBOL_GREEK)
+OTHER_ENCODINGS = (_PUBLISHERS_SIGNS, _SYMBOL_GREEK, _ALPHABETICAL_GREEK, _MATHTIME_SIGNS)
 
 
 def _plain(character: str) -> str:
@@ -82,7 +85,7 @@ def decoded(shape: Shape) -> str | None:
         # Some programs renumber the glyphs from 2 upwards, so a low code does not say which letter it is.
         if TEX_ITALIC.match(font) and claimed == "\x0f" and shape.right < 450 and fits(shape, "ϵ"):
             return "ϵ"
-        return None
+        return _TEX_ITALIC_CODES.get(claimed) if TEX_ITALIC.match(font) else None
     text = "".join(map(_plain, claimed))
     if any(unicodedata.category(character) in ("Cc", "Co", "Cs", "Cn") or character == "\ufffd" for character in text):
         return None
@@ -143,10 +146,13 @@ def suggested_by_outline(shape: Shape) -> list[str]:
     signs = [sign for sign in "−=" if fits(shape, sign)]
     if width < 200 and height < 200 and shape.bottom > 100:
         signs.append("˙" if shape.bottom > 400 else "·")
-    if fits(shape, "+") and width >= 480 and 480 < shape.top < 620:
-        signs += ["+", "×"] if shape.bottom < -20 or width > 520 else ["×", "+"]
-    if fits(shape, "×") and width < 480 and shape.bottom > 5:
-        signs.append("∗")
+    if fits(shape, "+") and shape.top < 620:  # a plus sign is taller than a cross, and a cross than an asterisk
+        if height > 520:
+            signs += ["+", "×"]
+        elif height > 455:
+            signs += ["×", "+", "∗"]
+        elif shape.bottom > 0:
+            signs += ["∗", "×"]
     if _is_prime(shape):
         signs.append("′")
     if height > 800 and height > 3 * width:

@@ -1,7 +1,7 @@
 """Takes the glyphs, the rules and the images from the pages of a PDF, with PDFium."""
 
+import cmath
 import ctypes
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -30,6 +30,7 @@ class _Style(NamedTuple):
 
     font: str
     size: float
+    stretch: float
     turns: int | None  # None for text that is hidden or slanting
 
 
@@ -214,11 +215,28 @@ class Extractor:
             self.italic_fonts.add(name)
         return name
 
+    def _style(self, text: Any, index: int, font: str) -> _Style:
+        """Return the style of one character, from the matrix that maps its font's em square to the page."""
+        matrix = raw.FS_MATRIX()
+        raw.FPDFText_GetMatrix(text, index, matrix)
+        size = raw.FPDFText_GetFontSize(text, index)
+        across, up = complex(matrix.a, matrix.b) * size, complex(matrix.c, matrix.d) * size
+        mode = raw.FPDFTextObj_GetTextRenderMode(raw.FPDFText_GetTextObject(text, index))
+        if mode == raw.FPDF_TEXTRENDERMODE_INVISIBLE or not (0.01 < abs(across) < 1000 and 0.01 < abs(up) < 1000):
+            return _Style(font, 0, 1, None)
+        slant, stretch = (up / across).real, abs((up / across).imag)
+        quarters = cmath.phase(across) / (cmath.pi / 2)
+        if abs(quarters - round(quarters)) > 0.02 or stretch < 0.1:
+            return _Style(font, 0, 1, None)
+        if abs(slant) > 0.1:  # an italic that is made from an upright font
+            font += ",Skewed"
+            self.italic_fonts.add(font)
+        return _Style(font, abs(across), stretch, round(quarters) % 4)
+
     def _styles(self, text: Any) -> list[_Style | None]:
         """Return the style of each character, or None for those that PDFium has added between words."""
         styles: list[_Style | None] = []
         names: dict[int, str] = {}
-        matrix = raw.FS_MATRIX()
         previous, style = 0, None
         for index in range(raw.FPDFText_CountChars(text)):
             handle = raw.FPDFText_GetTextObject(text, index)
@@ -230,19 +248,7 @@ class Extractor:
                 font = raw.FPDFTextObj_GetFont(handle)
                 if _address(font) not in names:
                     names[_address(font)] = self._font_name(font)
-                raw.FPDFText_GetMatrix(text, index, matrix)
-                size = raw.FPDFText_GetFontSize(text, index)
-                quarters = math.atan2(matrix.b * size, matrix.a * size) / (math.pi / 2)
-                size = abs(size) * math.hypot(matrix.a, matrix.b)
-                is_hidden = raw.FPDFTextObj_GetTextRenderMode(handle) == raw.FPDF_TEXTRENDERMODE_INVISIBLE
-                is_legible = not is_hidden and 0.01 < size < 1000 and abs(quarters - round(quarters)) < 0.02
-                name = names[_address(font)]
-                if abs(matrix.a * matrix.c + matrix.b * matrix.d) > 0.1 * abs(
-                    matrix.a * matrix.d - matrix.b * matrix.c
-                ):
-                    name += ",Skewed"  # an italic that is made by slanting an upright font
-                    self.italic_fonts.add(name)
-                style = _Style(name, size, round(quarters) % 4 if is_legible else None)
+                style = self._style(text, index, names[_address(font)])
             styles.append(style)
         return styles
 
@@ -276,9 +282,9 @@ class Extractor:
                 claimed,
                 is_mapped,
                 round((ink[0] - origin_x) * scale),
-                round((ink[1] - origin_y) * scale),
+                round((ink[1] - origin_y) * scale / style.stretch),
                 round((ink[2] - origin_x) * scale),
-                round((ink[3] - origin_y) * scale),
+                round((ink[3] - origin_y) * scale / style.stretch),
             )
             if shape.top - shape.bottom < 15 or shape.right == shape.left:  # a space
                 continue
@@ -288,7 +294,7 @@ class Extractor:
                 end = matrix.on_rect(loose.left, loose.bottom, loose.right, loose.top)[2]
                 self._advances[shape] = shape, (end - start) / style.size
             shape, advance = self._advances[shape]
-            glyphs.append(Glyph(shape, start, start + advance * style.size, baseline, style.size))
+            glyphs.append(Glyph(shape, start, start + advance * style.size, baseline, style.size, style.stretch))
         return glyphs
 
 

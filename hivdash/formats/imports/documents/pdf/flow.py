@@ -13,7 +13,7 @@ from hivdash.formats.imports.documents.pdf.geometry import UNREADABLE, Atom, Box
 from hivdash.formats.imports.documents.pdf.lines import SCRIPT_RATIO, Line
 from hivdash.formats.imports.documents.pdf.pictures import Camera
 from hivdash.formats.imports.documents.pdf.tables import CAPTION, table_length, table_rows
-from hivdash.formats.imports.documents.pdf.words import characters_of, joined_prose, prose_of, tokens_of
+from hivdash.formats.imports.documents.pdf.words import BULLETS, characters_of, joined_prose, prose_of, tokens_of
 
 _FIGURE = re.compile(r"(?i)(?:Fig|Abb)[a-z]*\.? ?[A-Z]?\d")
 
@@ -149,7 +149,7 @@ class Flow:
         if not draft or not draft.last_line or abs(draft.last_line.size - line.size) > 0.1 * line.size:
             return None
         start = characters_of(line.atoms[:12])
-        if start[0] == "•" or (CAPTION.match(start) and draft.texts[-1].endswith(".")):
+        if start[0] in BULLETS or (CAPTION.match(start) and draft.texts[-1].endswith(".")):
             return None
         has_ended = draft.texts[-1].endswith((".", ":"))
         if draft.last_region is not region:
@@ -202,13 +202,14 @@ class Flow:
         draft.add(prose_of(line, tokens), line, region)
 
     def title(self) -> str:
-        """Return the largest heading on the first page, or "" if it has none."""
+        """Return the longest of the large headings on the first page, since a journal's name may be larger still."""
         sizes = {
             joined_prose(draft.texts): draft.last_line.size
             for draft in self._drafts
             if draft.kind == "heading" and draft.region.page == 1 and draft.last_line
         }
-        return max(sizes, key=sizes.__getitem__, default="")
+        large = [text for text, size in sizes.items() if size > 0.75 * max(sizes.values())]
+        return max(large, key=len, default="")
 
     def _caption(self, position: int) -> str:
         """Return the caption that stands directly before or after a table."""

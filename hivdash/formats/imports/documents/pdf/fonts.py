@@ -15,17 +15,20 @@ from hivdash.formats.imports.documents.blocks import FIRST_PLACEHOLDER, GlyphAns
 from hivdash.formats.imports.documents.pdf import encodings
 from hivdash.formats.imports.documents.pdf.encodings import decoded, fits
 from hivdash.formats.imports.documents.pdf.geometry import Glyph, Page, Shape
+from hivdash.formats.imports.documents.pdf.words import BULLETS
 
 _KNOWN_FAMILY = re.compile(
     r"CM[A-Z]+\d|LM[A-Z]|LatinModern|NewCM|SF[A-Z]{2}\d|r?[tp]x[a-z]*\d*$|New[TP]X|MS[AB]M|EU[RSF][MB]|rsfs|Nimbus|URW"
     r"|TeXGyre|Times|Arial|Helvetica|Courier|Cambria|Calibri|Palatino|Pazo|Georgia|Minion|STIX|XITS|Liberation|DejaVu"
-    r"|Libertin|LinLibertine|Charter|Charis|Utopia|Century|Garamond|BookAntiqua|Verdana|Aptos",
+    r"|Libertin|LinLibertine|Charter|Charis|Utopia|Century|Garamond|BookAntiqua|Verdana|Aptos|Consolas|Segoe|Tahoma",
     re.IGNORECASE,
 )
 _MATH_FONT = re.compile(r"Math|Symbol|StandardSym|MTMI|MTSY|MS[AB]M", re.IGNORECASE)
 _PI_FONT = re.compile(r"Greek|Sym|Pi\b|Math", re.IGNORECASE)
+_PUBLISHERS_FONT = re.compile(r"AdvP|AdvM|AdvGreek|MathematicalPi|MathPack")
 _ITALIC_FONT = re.compile(r"Ital|Obli|Slant|[-.]B?It?$|^CM(?:TI|SL|BXTI|SSI)|^SF(?:TI|SL|SI|BI)")
 _BOLD_FONT = re.compile(r"Bold|Black|Demi|Semib|-Medi(?:Ital)?$|[-.]BI?$|^CM(?:SS)?BX|^SF(?:BX|SX)")
+_SMALL_CAPITALS = re.compile(r"^CMCSC|^SFCC|Caps|SC$")
 _CALLIGRAPHIC_FONT = re.compile(r"MSBM|rsfs|EU[SF][MB]", re.IGNORECASE)
 # A font that spells no words and claims one of these is numbering its glyphs, or is one of Elsevier's.
 _NEVER_IN_FORMULAS = frozenset('¼½þðÞ"#$&')
@@ -105,6 +108,8 @@ class _Font:
                 if not shape.is_mapped and re.fullmatch(r"[A-Za-z0-9().,:;/%=+\[\]-]", shape.claimed):
                     self._texts[shape] = shape.claimed
         self._misfits = {shape for shape, text in self._texts.items() if text and not fits(shape, text)}
+        if _SMALL_CAPITALS.search(name):
+            self._misfits = {shape for shape in self._misfits if not shape.claimed.islower()}
         letters = [shape for shape in shapes if shape in in_words and shape.claimed.islower()]
         is_small_capitals = all(shape.bottom > -110 for shape in letters if shape.claimed in "gpy")
         has_latin_proportions = len(self._misfits.intersection(letters)) < 0.2 * len(letters)
@@ -155,7 +160,9 @@ class _Font:
             covered = [other for other in self._texts if other.claimed in encoding]
             return sum(1 if fits(other, encoding[other.claimed]) else -2 for other in covered)
 
-        ranked = sorted(encodings.LIKELY_ENCODINGS, key=merit, reverse=True)
+        is_publishers = bool(_PUBLISHERS_FONT.match(self.name))
+        likely = encodings.PUBLISHERS_ENCODINGS if is_publishers else encodings.OTHER_ENCODINGS
+        ranked = sorted(likely, key=merit, reverse=True)
         candidates = [
             encoding[shape.claimed] for encoding in ranked if shape.claimed in encoding and merit(encoding) > 0
         ]
@@ -169,10 +176,12 @@ class _Font:
         claim = (self._texts[shape] or "")[:1]
         if not claim:
             candidates = by_outline + candidates
-        elif claim > "\xff" or not self._misfits:
+        elif claim in _NEVER_IN_FORMULAS:
+            candidates = [*candidates, *by_outline]
+        elif claim > "\xff" or not (self._misfits or is_publishers):
             candidates = [claim, *candidates, *by_outline]
         else:
-            candidates = [*candidates, *by_outline, claim]
+            candidates = [*candidates, claim, *by_outline]
         fitting = [text for text in candidates if fits(shape, text) and text not in _LIKE_LATIN]
         return tuple(dict.fromkeys(fitting))[:_MAX_SUGGESTIONS]
 
@@ -231,5 +240,5 @@ def read_shapes(pages: Sequence[Page], italic_fonts: Collection[str], answers: G
             character = unicodedata.normalize("NFKC", text)
             text, is_math = rf"\mathcal{{{character}}}", True
         is_math = is_math or any(map(_is_math_character, character + shape.claimed))
-        readings[shape] = Reading(text, character, is_math and character != "•", is_italic, is_bold)
+        readings[shape] = Reading(text, character, is_math and character not in BULLETS, is_italic, is_bold)
     return readings

@@ -76,20 +76,24 @@ class Shape(NamedTuple):
 
 
 class Glyph(NamedTuple):
-    """A shape that is printed at some place. `end` is where the next glyph would begin."""
+    """A shape that is printed at some place.
+
+    `end` is where the next glyph would begin, and `stretch` is how much taller than its size the type is drawn.
+    """
 
     shape: Shape
     start: float
     end: float
     baseline: float
     size: float
+    stretch: float
 
     @property
     def ink(self) -> Box:
         """The box around what is printed."""
-        shape, unit = self.shape, self.size / 1000
+        shape, across, up = self.shape, self.size / 1000, self.size * self.stretch / 1000
         x, y = self.start, self.baseline
-        return Box(x + shape.left * unit, y + shape.bottom * unit, x + shape.right * unit, y + shape.top * unit)
+        return Box(x + shape.left * across, y + shape.bottom * up, x + shape.right * across, y + shape.top * up)
 
 
 @dataclass

@@ -34,7 +34,7 @@ _SPACING_ACCENTS = dict(
 _MAKESHIFT_ACCENTS = dict.fromkeys(".·•", "\u0307") | {"^": "\u0302", "~": "\u0303", "∼": "\u0303"}
 _STACKABLE = {BRACKET_PIECE, *OPENING, *CLOSING}  # some fonts give each piece the code of the whole bracket
 _MAX_DRAWN_BRACKETS = 40  # on one page
-_TALL = 1080  # thousandths of an em
+_TALL = 1.08  # ems
 
 BracketReader = Callable[[Box, tuple[Shape, ...]], str]  # given the ink and the shapes, if any, of a tall glyph
 
@@ -46,14 +46,24 @@ def _is_accent(character: str) -> bool:
 def _atom(glyph: Glyph, reading: Reading) -> Atom:
     shape, unit = glyph.shape, glyph.size / 1000
     text, character, is_math, is_italic, is_bold, _, _ = reading
-    bottom, top = glyph.baseline + shape.bottom * unit, glyph.baseline + shape.top * unit
+    bottom = glyph.baseline + shape.bottom * unit * glyph.stretch
+    top = glyph.baseline + shape.top * unit * glyph.stretch
     atom = Atom(
         glyph.start, bottom, glyph.end, top, glyph.baseline, glyph.size, text, character, is_math, is_italic, is_bold
     )
     if glyph.end - glyph.start < 0.1 * glyph.size or shape.bottom > 400:  # an accent need not be over its origin
         atom.left, atom.right = glyph.start + shape.left * unit, glyph.start + shape.right * unit
-    atom.is_tall = (shape.top - shape.bottom > _TALL and not character.isalpha()) or character in ("∑", "∏", "∫")
+    atom.is_tall = (top - bottom > _TALL * glyph.size and not character.isalpha()) or character in ("∑", "∏", "∫")
     return atom
+
+
+def _is_large_operator(glyph: Glyph) -> bool:
+    """Return whether a glyph hangs below its origin as TeX's ∑, ∫ and √ do.
+
+    It is no use asking which it is: a root is known by its bar, and a formula with either of the others is refused.
+    """
+    shape = glyph.shape
+    return shape.top < 100 and shape.bottom < -900 and shape.right - shape.left > 500
 
 
 def _stacks(pieces: Sequence[Glyph]) -> list[list[Glyph]]:
@@ -90,7 +100,7 @@ def _atoms(page: Page, readings: Mapping[Shape, Reading], read_bracket: BracketR
         ink, first = Box(*edges(piece.ink for piece in stack)), stack[0]
         is_piece = readings[first.shape].text == BRACKET_PIECE
         is_unnamed = is_piece or readings[first.shape].key or len(stack) > 1
-        is_tall = ink.height > _TALL / 1000 * first.size or TEX_EXTENSION.match(first.shape.font)
+        is_tall = ink.height > _TALL * first.size or TEX_EXTENSION.match(first.shape.font)
         are_lines_apart = len(stack) > 1 and len({piece.shape for piece in stack}) == 1
         bracket = ""
         if is_unnamed and is_tall and ink.height > 2 * ink.width and not are_lines_apart:
@@ -98,6 +108,8 @@ def _atoms(page: Page, readings: Mapping[Shape, Reading], read_bracket: BracketR
         if bracket or is_piece:
             box = first.start, ink.bottom, max(piece.end for piece in stack), ink.top
             atoms.append(Atom(*box, ink.y, first.size, bracket or UNREADABLE, bracket, is_tall=True))
+        elif readings[first.shape].key and len(stack) == 1 and _is_large_operator(first):
+            atoms.append(Atom(*edges([ink]), ink.y, first.size, UNREADABLE, "√", is_tall=True))
         else:
             atoms += [_atom(piece, readings[piece.shape]) for piece in stack]
     return atoms

@@ -7,7 +7,14 @@ from itertools import pairwise
 from hivdash.formats.imports.documents.pdf.displays import cells_of, is_equation, is_rate, without_number
 from hivdash.formats.imports.documents.pdf.geometry import Atom, Box
 from hivdash.formats.imports.documents.pdf.lines import Line, line_of, split_at_gaps
-from hivdash.formats.imports.documents.pdf.words import characters_of, joined_prose, part_of, prose_of, tokens_of
+from hivdash.formats.imports.documents.pdf.words import (
+    BULLETS,
+    characters_of,
+    joined_prose,
+    part_of,
+    prose_of,
+    tokens_of,
+)
 
 CAPTION = re.compile(r"(?i)Tab(?:le|ela|elle|la|leau|\.) ?[A-Z]?[\dIVX]")
 _CELL_GAP = 0.8  # ems
@@ -45,6 +52,8 @@ def table_length(lines: Sequence[Line], uprights: Sequence[Box]) -> int:
     """Return how many of some lines, from the first on, are a table. That is 0 if they do not begin with one."""
     cells = _cells(lines[0], uprights)
     if len(cells) < 2 or _is_display(lines[0]) or CAPTION.match(characters_of(lines[0].atoms)):
+        return 0
+    if characters_of(cells[0].atoms) in BULLETS:
         return 0
     strips = [(first.right, second.left) for first, second in pairwise(cells)]
     length, full_rows = 1, 1
@@ -118,9 +127,13 @@ def _in_columns(cells: Sequence[Line], boundaries: Sequence[float]) -> list[str]
     return [prose_of(line, tokens_of(line)) if line else "" for line in lines]
 
 
+def _is_symbol_or_number(text: str) -> bool:
+    return bool(re.match(r"\$[^$]*\$$|[-−]?\.?\d|.{1,2}$", text))
+
+
 def _is_own_row(texts: Sequence[str]) -> bool:
     """Return whether a line begins a row, as opposed to carrying on the cells of another."""
-    data = [text for text in texts if re.match(r"\$[^$]*\$$|[-−]?\.?\d|.{1,2}$", text)]
+    data = list(filter(_is_symbol_or_number, texts))
     return len(data) >= 2 or texts[0] in data or (bool(texts[0]) and bool(data) and sum(map(bool, texts)) > 1)
 
 
@@ -143,7 +156,8 @@ def table_rows(lines: Sequence[Line], rules: Sequence[Box], uprights: Sequence[B
         earlier = [anchor for anchor in candidates if anchor <= position]
         later = [anchor for anchor in candidates if anchor > position]
         is_centred = later and line.baseline - lines[later[0]].baseline < 0.85 * line.size
-        if position in anchors or not candidates or (texts[position][0] and all(texts[position][:2])):
+        is_subheading = bool(earlier) and texts[position][0] and _is_symbol_or_number(texts[earlier[-1]][0])
+        if position in anchors or not candidates or is_subheading or all(texts[position][:2]):
             owner = position
         elif is_centred or not earlier:
             owner = later[0] if len(later) == 1 or is_centred else position

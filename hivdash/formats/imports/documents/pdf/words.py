@@ -10,6 +10,7 @@ from hivdash.formats.imports.documents.pdf.latex import FUNCTIONS, SPACE, is_scr
 from hivdash.formats.imports.documents.pdf.lines import Line, split_at_gaps
 
 RELATIONS = "=≈≡≤≥<>≠∈≔"
+BULLETS = "•▶►▪◦■●"
 OPERATORS = "+−-–×·∗*/±"
 _SHORT_WORD = re.compile(
     "of|to|in|is|it|at|as|be|by|on|or|if|we|an|so|no|the|and|for|are|per|let|day|all|can|has|not|its|was|one|two|new"
