@@ -335,9 +335,10 @@ def derive(
     other_roots = _other_roots(sheet, _state_by_formula(free, numbers), numbers)
     kind, verdict = _verdict(sheet, vary, a, b, abs(relative_a) <= _DEGENERATE, other_roots)
     if kind == "forward" and _is_always_forward(sheet, coefficients):
+        proviso = " while this strain is the one at its threshold" if len(set(strains.values())) > 1 else ""
         verdict += (
             f" Multiplied out, {sheet.symbols[a.left.value]} has only negative terms, so no other values make it "
-            f"positive. {stated(sheet, generation.conditions)}"
+            f"positive{proviso}. {stated(sheet, generation.conditions)}"
         )
     definitions = sheet.new_lines([a.right, b.right, *formulas.values()])
     items: list[Item] = [

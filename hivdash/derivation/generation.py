@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.derivation.conditions import Assumption, further_assumptions, required_positive, required_to_drain
+from hivdash.derivation.conditions import Assumption, further_assumptions, m_matrix_conditions, required_positive
 from hivdash.derivation.content import Inapplicable, Item, Matrix
 from hivdash.derivation.disease_free import DiseaseFree, computed_state
 from hivdash.derivation.rational import TooLong
@@ -62,17 +62,15 @@ def _check_matrices(sheet: Sheet, F: Rows, V: Rows) -> None:
 
 def _conditions(sheet: Sheet, free: DiseaseFree, F: Rows, V: Rows) -> list[Assumption]:
     """Return the hypotheses of van den Driessche and Watmough's theorem that the form of F and V does not show."""
-    present_V = np.array([[sheet.present(entry) for entry in row] for row in V])
-    drains = bool(np.isfinite(present_V).all() and np.linalg.eigvals(present_V).real.min() > 0)
     new_infections = required_positive(sheet, entries(F), "no entry of F is negative", "≥")
-    return [*free.conditions, *new_infections, *required_to_drain(sheet, V, drains)]
+    return [*free.conditions, *new_infections, *m_matrix_conditions(sheet, V)]
 
 
 def extinction_conditions(sheet: Sheet, free: DiseaseFree, generation: Generation) -> list[Assumption]:
     """Return the conditions on F and V, and those under which the infected states that they leave out also empty."""
     left_out = [state for state in sheet.infected if state not in generation.states]
     rows = _at_disease_free(sheet, free, jacobian([neg(sheet.rates[state]) for state in left_out], left_out))
-    return [*generation.conditions, *required_to_drain(sheet, rows, holds=True)]
+    return [*generation.conditions, *m_matrix_conditions(sheet, rows)]
 
 
 def derive(sheet: Sheet, free: DiseaseFree) -> Generation:

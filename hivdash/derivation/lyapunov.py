@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hivdash.derivation.certificates import is_never_negative, is_never_positive, sign_of
-from hivdash.derivation.conditions import required_to_drain, stated
+from hivdash.derivation.conditions import drains_now, m_matrix_conditions, stated
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.disease_free import DiseaseFree, conservation_laws
 from hivdash.derivation.generation import Generation, Rows, extinction_conditions
@@ -137,6 +137,15 @@ def _is_proved(sheet: Sheet, linear: Rows, remainders: list[Expr], bounds: Bound
     return all(formula is ZERO or is_never_negative(sheet, formula, bounds) for formula in formulas)
 
 
+def _has_lags(sheet: Sheet, states: list[Expr], vanished: list[Expr]) -> bool:
+    """Return whether the rates of some states still hold a past value once the `vanished` states are 0 for good."""
+    if not sheet.past_states:
+        return False
+    zeros = [*vanished, *(past[state] for past in sheet.past_states for state in vanished)]
+    rates = substitute([sheet.delayed_rates[state] for state in states], dict.fromkeys(zeros, ZERO))
+    return not names_in(*rates).isdisjoint(variable.value for variable in sheet.model.equations.past)
+
+
 def _left_out_states_empty(
     sheet: Sheet, free: DiseaseFree, generation: Generation, bounds: Bounds, total: Total | None
 ) -> bool:
@@ -146,6 +155,8 @@ def _left_out_states_empty(
     if their sum falls at least at the hosts' death rate.
     """
     left_out = [state for state in sheet.infected if state not in generation.states]
+    if _has_lags(sheet, left_out, generation.states):
+        return False
     rates = substitute([sheet.rates[state] for state in left_out], dict.fromkeys(generation.states, ZERO))
     if total and total.bound:
         excess = add(*rates, mul(total.death_rate, add(*left_out)))
@@ -153,7 +164,8 @@ def _left_out_states_empty(
             return True
     for rate, row in zip(rates, jacobian(rates, left_out), strict=True):
         linear_part = add(*map(mul, substitute(row, free.named), left_out))
-        if not is_never_positive(sheet, add(rate, neg(linear_part)), bounds):
+        # With a delay these states may turn negative, so an upper bound on their rates is not enough.
+        if sign_of(sheet, add(rate, neg(linear_part)), bounds) not in ((0,) if sheet.past_states else (0, -1)):
             return False
     return True
 
@@ -161,6 +173,8 @@ def _left_out_states_empty(
 def _uninfected_states_settle(sheet: Sheet) -> bool:
     """Return whether the equations without infection are linear and stable, whatever the parameters' values."""
     states = [state for state in sheet.states if state not in sheet.infected]
+    if _has_lags(sheet, states, sheet.infected):  # a lag can destabilise even linear equations
+        return False
     no_infection = dict.fromkeys(sheet.infected, ZERO)
     rates = dict(zip(states, substitute([sheet.rates[state] for state in states], no_infection), strict=True))
     for law in substitute(conservation_laws(sheet), no_infection):  # each gives one state in terms of the others
@@ -171,9 +185,7 @@ def _uninfected_states_settle(sheet: Sheet) -> bool:
     losses = jacobian([neg(sheet.tidy(rate)) for rate in rates.values()], list(rates))
     if not names_in(*entries(losses)).isdisjoint(state.value for state in states):
         return False
-    present = np.reshape([sheet.present(entry) for entry in entries(losses)], (len(rates), len(rates)))
-    is_stable_now = bool(np.isfinite(present).all() and (np.linalg.eigvals(present).real > 1e-12).all())
-    return is_stable_now and not required_to_drain(sheet, losses, holds=True)
+    return drains_now(sheet, losses) and not m_matrix_conditions(sheet, losses)
 
 
 def _about_uninfected_states(sheet: Sheet, free: DiseaseFree, bounds: Bounds, total: Total | None) -> str:
@@ -195,8 +207,11 @@ def _trial_states(sheet: Sheet, free: DiseaseFree, bounds: Bounds, total: Total 
     """Sample states from the region, one in each row, rounded so that a reader can check one by hand."""
     random = np.random.default_rng(0)
     disease_free = np.array(evaluate(list(free.named.values()), sheet.samples[0].numbers))
-    scales = np.where(disease_free > 0, disease_free, disease_free.max() or 1)
-    shape = (_TRIAL_STATES, len(scales))
+    is_bounded = [state in bounds for state in free.named]
+    largest = disease_free.max() or 1
+    scales = np.tile(np.where(disease_free > 0, disease_free, largest), (_TRIAL_STATES, 1))
+    scales[::2] = np.where(is_bounded, disease_free, largest)  # a state without a bound can pass its disease-free value
+    shape = scales.shape
     # The exponents put many of the values near their upper bounds, and many near 0.
     points = scales * random.uniform(0, 1, shape) ** random.choice([0.1, 1, 6], shape)
     if total:
@@ -208,7 +223,6 @@ def _trial_states(sheet: Sheet, free: DiseaseFree, bounds: Bounds, total: Total 
             points[:, positions] *= np.minimum(0.99 * sheet.present(total.bound) / totals, 1)
     points[:, [state not in sheet.states for state in free.named]] = 0
     points = np.vectorize(rounded)(points, 3)
-    is_bounded = [state in bounds for state in free.named]
     return points[(points[:, is_bounded] <= disease_free[is_bounded]).all(1)]
 
 
@@ -232,6 +246,11 @@ def _counterexample(
     )
 
 
+def vector_letter(sheet: Sheet) -> str:
+    """Return the letter for the vector of the infectious states, which must not be the name of one state."""
+    return sheet.free_letter("x", "X", "u", "U")
+
+
 def _introduction(sheet: Sheet, letter: str, bounds: Bounds, total: Total | None) -> str:
     conditions = ["no state is negative"]
     conditions += [f"{sheet.symbols[state.value]} ≤ {sheet.symbols[bound.value]}" for state, bound in bounds.items()]
@@ -241,10 +260,11 @@ def _introduction(sheet: Sheet, letter: str, bounds: Bounds, total: Total | None
         conditions.append("the shares add up to 1")
     elif total:
         conditions.append("the total has the size that it has at the start")
+    x = vector_letter(sheet)
     return (
-        f"Write the infected states' equations as x′ = (F − V)x − {letter}, and take L = ω·V⁻¹x, where ω is the left "
-        f"eigenvector of V⁻¹F for R₀. Then L′ = (R₀ − 1)ω·x − ω·V⁻¹{letter}. So L falls for R₀ < 1 if {letter} is "
-        f"never negative in a region that solutions cannot leave. In this region {'; '.join(conditions)}."
+        f"Write the infected states' equations as {x}′ = (F − V){x} − {letter}, and take L = ω·V⁻¹{x}, where ω is the "
+        f"left eigenvector of V⁻¹F for R₀. Then L′ = (R₀ − 1)ω·{x} − ω·V⁻¹{letter}. So L falls for R₀ < 1 if {letter} "
+        f"is never negative in a region that solutions cannot leave. In this region {'; '.join(conditions)}."
     )
 
 
@@ -258,6 +278,30 @@ def _lines(sheet: Sheet, letter: str, states: list[Expr], function: _Function, r
         if remainder is not ZERO and length(remainder) <= _LONGEST_SHOWN:
             lines.append(Line(symbol, remainder))
     return [*lines, *sheet.new_lines(remainders)]
+
+
+def conclusion(
+    sheet: Sheet, free: DiseaseFree, generation: Generation, bounds: Bounds, total: Total | None, argument: str
+) -> GlobalStability:
+    """Conclude from an `argument` that the infectious states tend to 0 for R0 < 1, if the other infected ones follow."""
+    conditions = extinction_conditions(sheet, free, generation)
+    is_possible = all(condition.is_possible for condition in conditions)
+    if not is_possible or not _left_out_states_empty(sheet, free, generation, bounds, total):
+        left_out = [state for state in sheet.infected if state not in generation.states]
+        verdict = (
+            "Not shown. The remainders have the right sign, but the form of the rates does not show that "
+            f"{sheet.listed(left_out or generation.states)} must then tend to 0 too."
+        )
+        return GlobalStability("not shown", None, [verdict])
+    if total:
+        conditions += total.conditions(sheet)
+    verdict = (
+        f"Proved. {argument} So whenever R₀ < 1, the infection dies out from every "
+        f"{'history' if sheet.past_states else 'start'} there. {stated(sheet, conditions)}{sheet.remark_on_time}"
+    )
+    if (r0 := sheet.samples[0].steady.r0 or 0) >= 1:
+        verdict += f" At the present values R₀ is {readable(r0)}, so this does not apply to them."
+    return GlobalStability("proved", None, [verdict, _about_uninfected_states(sheet, free, bounds, total)])
 
 
 def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalStability:
@@ -274,22 +318,13 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalSta
     items += _lines(sheet, letter, generation.states, function, remainders)
 
     if _is_proved(sheet, linear, remainders, bounds):
-        left_out = [state for state in sheet.infected if state not in generation.states]
-        if not _left_out_states_empty(sheet, free, generation, bounds, total):
-            verdict = (
-                f"Not shown. Each {letter} has the right sign, but the form of the rates does not show that "
-                f"{sheet.listed(left_out)} must then tend to 0 too."
-            )
-            return GlobalStability("not shown", None, [*items, verdict])
-        conditions = extinction_conditions(sheet, free, generation) + (total.conditions(sheet) if total else [])
-        verdict = (
-            f"Proved. Multiplied out, each {letter} has only terms that are not negative in that region. So x′ ≤ "
-            "(F − V)x, and by comparison even a state that has no weight in L tends to 0 if R₀ < 1. So whenever "
-            f"R₀ < 1, the infection dies out from every start there. {stated(sheet, conditions)}{sheet.remark_on_time}"
+        x = vector_letter(sheet)
+        argument = (
+            f"Multiplied out, each {letter} has only terms that are not negative in that region. So {x}′ ≤ "
+            f"(F − V){x}, and by comparison even a state that has no weight in L tends to 0 if R₀ < 1."
         )
-        if function.r0 >= 1:
-            verdict += f" At the present values R₀ is {readable(function.r0)}, so this does not apply to them."
-        return GlobalStability("proved", None, [*items, verdict, _about_uninfected_states(sheet, free, bounds, total)])
+        result = conclusion(sheet, free, generation, bounds, total, argument)
+        return result._replace(items=[*items, *result.items])
     if counterexample := _counterexample(sheet, generation, function, _trial_states(sheet, free, bounds, total)):
         witness, verdict = counterexample
         return GlobalStability("this function fails", witness, [*items, verdict])

@@ -43,6 +43,7 @@ class Derivation(Displayed):
             under the assumptions that its step lists, and "false" is about the present values. It is None if there is
             no endemic state, or the model cannot be derived.
         critical_delay: The shortest delay at which the endemic state changes its stability, or None if there is none.
+            With several delays, it is that of the first one in the order of the parameters that has such a value.
         steps: Every step, with its status and its text.
     """
 

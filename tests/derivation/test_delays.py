@@ -156,3 +156,16 @@ def test_the_new_steps_follow_the_released_ten_but_are_read_in_their_places():
     assert derivation.critical_delay is None and not step(derivation, "delay").belongs_in_report
     in_order = [each.name for each in in_reading_order(derivation.steps)]
     assert in_order[6:8] == ["stability", "delay"] and in_order[-1] == "control" and set(in_order) == set(TITLES)
+
+
+def test_the_roots_of_a_delayed_strain_are_not_said_to_follow_the_r0_of_another():
+    text = """
+    infected: I, A
+    S' = L - b*S*I - c*S*A - m*S
+    I' = b*S(t - tau)*I(t - tau) - (g + m)*I
+    A' = c*S*A - (g + m)*A
+    L = 1; m = 0.1; g = 0.2; b = 0.01; c = 0.1; tau = 1
+    S(0) = 9; I(0) = 1; A(0) = 1
+    """
+    sentences = delay_text(Steps(typed(text)))
+    assert "all lie on the left for R₀ < 1." in sentences and "on the right for R₀ > 1" not in sentences

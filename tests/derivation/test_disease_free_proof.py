@@ -50,3 +50,47 @@ def test_an_infected_state_that_can_sustain_itself_is_not_said_to_die_out():
         MODEL.replace("g*I - m*A", "g*I - m*A + q*A^2/(1 + q*A)") + "new infections: S -> I"
     )
     assert answer == "not shown" and "A must then tend to 0" in sentences
+
+
+DELAYED = MODEL.replace("b*S*I", "b*S*I(t - tau)") + "tau = 2\n"
+
+
+@pytest.mark.parametrize("text", [MODEL, DELAYED])
+def test_infected_states_that_never_empty_are_not_said_to_die_out(text):
+    rates = "g*I - m*A + q*C\nC' = m*A - q*C"
+    answer, sentences = answer_and_text(text.replace("I, A", "I, A, C").replace("g*I - m*A", rates))
+    assert answer == "not shown" and "dies out" not in sentences
+
+
+@pytest.mark.parametrize(
+    ("loss", "clause"), [("(1 - q)*m*A", "assumes that m·(1 − q) > 0"), ("(m - q)^2*A", "assumes that m ≠ q")]
+)
+def test_a_rate_of_loss_that_can_be_zero_is_assumed_not_to_be(loss, clause):
+    assert clause in answer_and_text(MODEL.replace("m*A", loss))[1]
+
+
+def test_a_delayed_loss_from_a_state_that_does_not_transmit_is_not_taken_for_a_present_one():
+    assert answer_and_text(DELAYED)[0] == "proved"
+    assert answer_and_text(DELAYED.replace("m*A", "m*A(t - tau)"))[0] == "not shown"
+
+
+def test_the_proof_with_a_delay_says_that_rates_are_at_their_final_values():
+    answer, sentences = answer_and_text(DELAYED.replace("(m + g)*I", "(m + g*(1 - exp(-t)))*I"))
+    assert answer == "proved" and "taken at its final value" in sentences
+
+
+def test_the_vector_of_infected_states_is_not_named_after_a_state():
+    assert "X′ = (F − V)X" in answer_and_text(MODEL.replace("S", "x"))[1]
+
+
+def test_the_function_fails_where_the_unvaccinated_outnumber_their_disease_free_value():
+    text = """
+    infected: I
+    S' = m - b*S*I - (m + v)*S + c*I + w*V
+    I' = b*(S + e*V)*I - (m + c)*I
+    V' = v*S - e*b*V*I - (m + w)*V
+    m = 0.01; b = 4; v = 0.3; c = 1; w = 0.01; e = 0.15
+    S(0) = 0.5; I(0) = 0.5; V(0) = 0
+    """
+    result = Steps(typed(text)).global_stability
+    assert result.answer == "this function fails" and result.witness["S"] > 0.0625

@@ -13,27 +13,26 @@ Dynamical Systems", 1995, chapter 5).
 import numpy as np
 
 from hivdash.derivation.certificates import is_never_negative, is_never_positive
-from hivdash.derivation.conditions import joined, stated
+from hivdash.derivation.conditions import joined
 from hivdash.derivation.content import Item, Line, Matrix
 from hivdash.derivation.delays.characteristic import delay_symbols, matrix_letters
 from hivdash.derivation.delays.step import is_cooperative
 from hivdash.derivation.disease_free import DiseaseFree
 from hivdash.derivation.generation import Generation
 from hivdash.derivation.linearisation import Linearisation, derivatives
-from hivdash.derivation.lyapunov import GlobalStability
+from hivdash.derivation.lyapunov import Bounds, GlobalStability, conclusion, vector_letter
 from hivdash.derivation.sheet import Sheet, check, length
 from hivdash.models.formulas.expression import ZERO, Expr, add, evaluate, mul, names_in, neg, substitute
-from hivdash.numbers import readable
 from hivdash.solvers.graphs import reachable
 
 _LONGEST_SHOWN = 120  # symbols
-Bounds = dict[Expr, Expr]
 
 
 def _states_behind(sheet: Sheet, infectious: list[Expr]) -> list[Expr]:
     """Return the infectious states and all that act on them, directly or through others."""
-    names_used = [names_in(sheet.rates[state]) for state in sheet.states]
-    acts_on = reachable(np.array([[state.value in names for state in sheet.states] for names in names_used]))
+    names_used = [names_in(sheet.delayed_rates[state]) for state in sheet.states]
+    now_and_past = [{state.value, *(past[state].value for past in sheet.past_states)} for state in sheet.states]
+    acts_on = reachable(np.array([[not names.isdisjoint(source) for source in now_and_past] for names in names_used]))
     is_behind = np.logical_or.reduce(acts_on[[sheet.states.index(state) for state in infectious]])
     return [state for state, behind in zip(sheet.states, is_behind, strict=True) if behind]
 
@@ -86,17 +85,19 @@ def _remainders(sheet: Sheet, linear: Linearisation) -> list[Expr]:
 def _introduction(sheet: Sheet, letter: str, linear: Linearisation, bounds: Bounds) -> str:
     present, *delayed = matrix_letters(sheet)
     pairs = [(matrix, sheet.symbols[tau.value]) for matrix, tau in zip(delayed, delay_symbols(sheet), strict=True)]
-    past_terms = " + ".join(f"{matrix}·x(t − {tau})" for matrix, tau in pairs)
-    integrals = joined([f"{matrix} times the integral of x from t − {tau} to t" for matrix, tau in pairs])
+    x, y = vector_letter(sheet), sheet.free_letter("y", "Y", "w", "W")
+    past_terms = " + ".join(f"{matrix}·{x}(t − {tau})" for matrix, tau in pairs)
+    integrals = joined([f"{matrix} times the integral of {x} from t − {tau} to t" for matrix, tau in pairs])
     region = [
         "no state is negative",
-        *(f"{sheet.symbols[x.value]} ≤ {sheet.symbols[y.value]}" for x, y in bounds.items()),
+        *(f"{sheet.symbols[state.value]} ≤ {sheet.symbols[bound.value]}" for state, bound in bounds.items()),
     ]
     return (
-        f"Write the equations of {sheet.listed(linear.states)} as x′ = {present}·x + {past_terms} − {letter}, so that "
-        f"the matrices add up to F − V. Take the functional L = ω·V⁻¹y, where y is x plus {integrals}, and ω is the "
-        f"left eigenvector of V⁻¹F for R₀. Then L′ = (R₀ − 1)ω·x − ω·V⁻¹{letter}. So L falls for R₀ < 1 if {letter} is "
-        f"never negative in a region that solutions cannot leave. Take the histories in which {'; '.join(region)}."
+        f"Write the equations of {sheet.listed(linear.states)} as {x}′ = {present}·{x} + {past_terms} − {letter}, so "
+        f"that the matrices add up to F − V. Take the functional L = ω·V⁻¹{y}, where {y} is {x} plus {integrals}, and "
+        f"ω is the left eigenvector of V⁻¹F for R₀. Then L′ = (R₀ − 1)ω·{x} − ω·V⁻¹{letter}. So L falls for R₀ < 1 if "
+        f"{letter} is never negative in a region that solutions cannot leave. Take the histories in which "
+        f"{'; '.join(region)}."
     )
 
 
@@ -124,13 +125,11 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation) -> GlobalSta
     elif not all(is_never_negative(sheet, remainder, _with_past(sheet, bounds)) for remainder in remainders):
         reason = f"The sign of {letter} does not follow from its form."
     else:
-        verdict = (
-            f"Proved. Multiplied out, each {letter} has only terms that are not negative in that region, as have the "
-            "delayed terms and those off the diagonal. So x stays below the solution of the linear equation. Whenever "
-            f"R₀ < 1, it tends to 0 from every history there, and transmission ends. "
-            + stated(sheet, generation.conditions)
+        argument = (
+            f"Multiplied out, each {letter} has only terms that are not negative in that region, as have the delayed "
+            f"terms and those off the diagonal. So {vector_letter(sheet)} stays below the solution of the linear "
+            "equation, which tends to 0 if R₀ < 1."
         )
-        if (r0 := sheet.samples[0].steady.r0 or 0) >= 1:
-            verdict += f" At the present values R₀ is {readable(r0)}, so this does not apply to them."
-        return GlobalStability("proved", None, [*items, verdict])
+        result = conclusion(sheet, free, generation, bounds, None, argument)
+        return result._replace(items=[*items, *result.items])
     return GlobalStability("not shown", None, [*items, f"Not shown. {reason}"])

@@ -107,7 +107,7 @@ def scan_delay(sheet: Sheet, parameter: str) -> Scan:
     for low, high in changes[:_MOST_SWITCHES]:
         try:
             value = brentq(lambda x: rightmost_root(x).real, low, high, xtol=1e-12 * high, rtol=1e-10)
-        except _NoEquilibrium:
+        except (_NoEquilibrium, ValueError):  # the latter if the rightmost root has the same sign at both ends
             continue
         root = rightmost_root(value)
         if abs(root.real) < 1e-6 * abs(root.imag):  # otherwise the main state has jumped to another branch

@@ -105,7 +105,7 @@ def _introduction(sheet: Sheet) -> list[Item]:
     if moving := _parameters_in_rates(sheet):
         text += (
             f" The rates themselves hold {joined([sheet.symbols[label] for label in moving])}, so the equilibria and "
-            "the coefficients depend on the delay. The values below are at its present length."
+            "the coefficients depend on the delay. The values below are for the present delay."
         )
     named = [(symbol, delay) for symbol, delay in zip(symbols, delays, strict=True) if symbol is not delay]
     return [text, *(Line(symbol, delay, sheet.present(delay)) for symbol, delay in named)]
@@ -195,6 +195,17 @@ def _crossing_items(
     return _AtEquilibrium([*items, _conclusion(sheet, not unstable, switches, bool(all_crossings))], switches)
 
 
+def _about_cooperative_block(sheet: Sheet, block: Linearisation, generation: Generation) -> str:
+    """Say that no delay changes the stability of some infectious states at the disease-free state."""
+    text = (
+        "No delayed term and no term off the diagonal is negative, so the rightmost root is real, and has the same "
+        "sign as without the lag. Whatever the delay, these roots all lie on the left for R₀ < 1"
+    )
+    if set(block.states) == set(generation.states):  # otherwise R0 may be that of another strain
+        text += ", and one lies on the right for R₀ > 1"
+    return f"{text}. {stated(sheet, generation.conditions)}"
+
+
 def _at_equilibrium(
     sheet: Sheet, state: State, free: DiseaseFree | None, generation: Generation | None
 ) -> _AtEquilibrium:
@@ -229,12 +240,7 @@ def _at_equilibrium(
     items: list[Item] = [opening, *equation.items]
 
     if generation and is_disease_free and set(block.states) <= set(generation.states) and is_cooperative(sheet, block):
-        items.append(
-            "No delayed term and no term off the diagonal is negative, so the rightmost root is real, and has the same "
-            "sign as without the lag. Whatever the delay, these roots all lie on the left for R₀ < 1, and one lies on "
-            f"the right for R₀ > 1. {stated(sheet, generation.conditions)}"
-        )
-        return _AtEquilibrium(items)
+        return _AtEquilibrium([*items, _about_cooperative_block(sheet, block, generation)])
     if len(sheet.past_states) > 1:
         return _AtEquilibrium(items)
     proof = [] if is_disease_free or face.absent else _harmless_items(sheet, whole, face, rates)
@@ -313,5 +319,10 @@ def in_numbers(sheet: Sheet) -> DelayAnalysis:
         scanned = _scanned(sheet)
         return DelayAnalysis(scanned.critical_delay, [*items, *scanned.items])
     unstable, switches = _computed_switches(sheet, state)
-    items.append(f"{heading(sheet, state)} {_conclusion(sheet, not unstable, switches, can_cross=False)}")
+    if switches:
+        verdict = _conclusion(sheet, not unstable, switches, can_cross=True)
+    else:
+        stability = "unstable" if unstable else "stable"
+        verdict = f"This state is {stability} without the delay, and the search found no delay that changes that."
+    items.append(f"{heading(sheet, state)} {verdict}")
     return DelayAnalysis(switches[0].tau if switches else None, items)
