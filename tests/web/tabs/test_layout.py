@@ -66,6 +66,13 @@ def test_indexed_equations_give_their_arrows_rates():
     assert rates == {("S", "I"): "λ[i] S[i]", ("I", "R"): "γ[i] I[i]"}
 
 
+def test_a_rate_without_room_beside_its_arrow_becomes_a_footnote():
+    arrangement = arranged(hivdash.scenario("treatment").model)
+    notes = dict(footnote.split(" ", 1) for footnote in arrangement.footnotes)
+    assert notes[arrangement.labels["A", "T"].text] == "uptake·access·A"
+    assert arrangement.labels["I1", "I2"].text not in notes
+
+
 def test_ageing_in_an_indexed_equation_is_not_drawn_as_births():
     text = """index i: 1..3
     a[i] = 0.1, 0.1, 0

@@ -34,6 +34,8 @@ _OUTFLOW_ANGLES = (270, 90, 0, 315, 45, 225, 135, 180)
 _TEXT_WEIGHT = 3.0
 _LINE_WEIGHT = 2.0
 _PER_RANK_OF_LABEL = 6  # the cost of each step down the list of a label's preferred places
+_MOST_HIDDEN = 30  # weighted square pixels; a label that would cover more becomes a footnote
+_SHORT_LABEL = 6  # characters; a footnote's number would save little room
 
 
 class Label(NamedTuple):
@@ -49,7 +51,7 @@ class Arrangement(NamedTuple):
     centres: dict[str, np.ndarray]  # of the boxes, by compartment
     paths: dict[Route, np.ndarray]
     labels: dict[Route, Label]
-    footnotes: list[str]  # the rates that are too long for a label, and what is not drawn
+    footnotes: list[str]  # the rates that have no room as labels, and what is not drawn
     frame: str  # as an SVG viewBox
 
 
@@ -68,7 +70,8 @@ def _visible_length(text: str) -> int:
 
 
 def _half_size_of(text: str) -> np.ndarray:
-    return np.array([3.9 * _visible_length(text) + 4, 10])
+    extra_widths = text.count(THIN_SPACE) + sum(map(str.isupper, text))
+    return np.array([3.9 * _visible_length(text) + 1.2 * extra_widths + 4, 10])
 
 
 class _Canvas:
@@ -122,8 +125,11 @@ class _Canvas:
         self._take_path(path)
         return path[::-1] if is_inflow else path
 
-    def add_label(self, route: Route, path: np.ndarray, half_size: np.ndarray) -> np.ndarray:
-        """Return the centre of a label: beside its arrow, or preferably beyond the free end of a stub."""
+    def place_for_label(self, route: Route, path: np.ndarray, half_size: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the best centre for a label, and the weighted area that it would cover there.
+
+        That is beside its arrow, or preferably beyond the free end of a stub.
+        """
         before, after = path[_MIDDLE - 1], path[_MIDDLE + 1]
         tangent = (after - before) / math.dist(after, before)
         normal = np.array([tangent[1], -tangent[0]])
@@ -139,10 +145,22 @@ class _Canvas:
             candidates = [path[0] - tangent * (half_size + 3), *candidates[:2]]
         elif not target:
             candidates = [path[-1] + tangent * (half_size + 3), *candidates[:2]]
-        costs = self._overlap(np.array(candidates), half_size) + _PER_RANK_OF_LABEL * np.arange(len(candidates))
-        centre = candidates[int(costs.argmin())]
+        overlaps = self._overlap(np.array(candidates), half_size)
+        best = int(np.argmin(overlaps + _PER_RANK_OF_LABEL * np.arange(len(candidates))))
+        return candidates[best], overlaps[best]
+
+    def add_label(self, route: Route, path: np.ndarray, text: str) -> Label:
+        """Put a text in its best place."""
+        half_size = _half_size_of(text)
+        centre, _ = self.place_for_label(route, path, half_size)
         self._rectangles.append([*centre, *half_size, _TEXT_WEIGHT])
-        return centre
+        return Label(text, centre)
+
+    def has_room_for(self, route: Route, path: np.ndarray, text: str) -> bool:
+        """Return whether a text can stand by its arrow without hiding a box, an arrow or another label."""
+        if _visible_length(text) <= _SHORT_LABEL:
+            return True
+        return self.place_for_label(route, path, _half_size_of(text))[1] <= _MOST_HIDDEN
 
     def frame(self) -> str:
         """Return the viewBox that encloses everything, with a margin."""
@@ -154,18 +172,12 @@ class _Canvas:
         return f"{top_left[0] - padding / 2:.0f} {top_left[1]:.0f} {width + padding:.0f} {height:.0f}"
 
 
-def _labels_and_footnotes(model: Model, rates: dict[Route, str]) -> tuple[dict[Route, str], list[str]]:
-    """Return the text beside each arrow, which is a footnote's number if its rate is long, and the footnotes."""
-    texts = dict(rates)
-    footnotes: list[str] = []
-    for route, rate in rates.items():
-        if _visible_length(rate) > _LONGEST_LABEL:
-            texts[route] = f"[{len(footnotes) + 1}]"
-            footnotes.append(f"{texts[route]} {rate}")
+def _notes_on_mixing(model: Model) -> list[str]:
+    """Return a footnote on the flows between the groups of one compartment, if there are any."""
     mixing = [flow.source or "" for flow in flows_as_drawn(model) if flow.source == flow.target]
-    if mixing:
-        footnotes.append(f"People also move between the groups of {model.notation.listed(mixing)}, which is not drawn.")
-    return texts, footnotes
+    if not mixing:
+        return []
+    return [f"People also move between the groups of {model.notation.listed(mixing)}, which is not drawn."]
 
 
 def arranged(model: Model) -> Arrangement | None:
@@ -175,7 +187,6 @@ def arranged(model: Model) -> Arrangement | None:
     rates = rates_by_route(model)
     if len(rates) > _MOST_ROUTES:
         return None
-    texts, footnotes = _labels_and_footnotes(model, rates)
     canvas = _Canvas(model, rates)
 
     # The arrows between boxes have no choice of place, so they go first. Their labels follow, and then the stubs.
@@ -184,10 +195,15 @@ def arranged(model: Model) -> Arrangement | None:
         if source and target:
             paths[source, target] = canvas.add_arrow(source, target, is_two_way=(target, source) in rates)
     labels = {}
-    for route, text in texts.items():
+    footnotes: list[str] = []
+    for route, rate in rates.items():
         source, target = route
-        half_size = _half_size_of(text)
+        mark = f"[{len(footnotes) + 1}]"
+        text = rate if _visible_length(rate) <= _LONGEST_LABEL else mark
         if route not in paths:
-            paths[route] = canvas.add_stub(source or target or "", not source, half_size)
-        labels[route] = Label(text, canvas.add_label(route, paths[route], half_size))
-    return Arrangement(canvas.centres, paths, labels, footnotes, canvas.frame())
+            paths[route] = canvas.add_stub(source or target or "", not source, _half_size_of(text))
+        if text == mark or not canvas.has_room_for(route, paths[route], text):
+            text = mark
+            footnotes.append(f"{mark} {rate}")
+        labels[route] = canvas.add_label(route, paths[route], text)
+    return Arrangement(canvas.centres, paths, labels, footnotes + _notes_on_mixing(model), canvas.frame())
