@@ -324,6 +324,8 @@ def derive(
 
     # There are now more abbreviations than when the threshold was found.
     numbers = with_definitions(sheet.abbreviations | formulas, threshold.numbers)
+    if not all(math.isfinite(numbers[label]) for label in formulas):
+        raise TooLong  # the component that is scaled to 1 is 0 at these values, so the step is given in numbers
     relative_a = _check_coefficients(sheet, free, coefficients, vary, numbers)
     for sample in sheet.samples[1:]:
         nearby = at_threshold(sheet, r0, threshold.moved, sample.numbers)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.deadline import check_deadline, time_limit
 from hivdash.derivation.certificates import is_never_negative, sign_of
 from hivdash.derivation.conditions import Assumption, independent, joined, required_positive, stated
 from hivdash.derivation.content import Inapplicable, Item, Line, Status
@@ -29,7 +28,7 @@ from hivdash.derivation.generation import Generation
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.reproduction import Reproduction
 from hivdash.derivation.sheet import Numbers, Sheet, check, length, with_definitions
-from hivdash.errors import WorkLimitError
+from hivdash.derivation.work import OutOfWork, work_limit
 from hivdash.models.formulas.expression import (
     ONE,
     ZERO,
@@ -49,7 +48,7 @@ from hivdash.models.formulas.expression import (
 )
 from hivdash.numbers import readable
 
-_SECONDS_PER_FACE = 1.2  # for the search for a polynomial
+_WORK_PER_FACE = 400_000  # for the search for a polynomial
 _LONGEST_EXPLICIT = 300  # symbols in a closed form without abbreviations, if its conditions are to be worked out
 _LONGEST_EQUATION = 120  # symbols
 
@@ -72,7 +71,7 @@ def _rule_of_signs(
     changes = sum(bool(a != b) for a, b in itertools.pairwise(signs))
     counts = " or ".join(map(str, range(changes, -1, -2)))
     at_present = (
-        f"At the present values the signs change {changes} {'time' if changes == 1 else 'times'}, "
+        f"At the present values the signs change {'once' if changes == 1 else f'{changes} times'}, "
         f"so by Descartes' rule the number of positive roots is {counts}."
     )
     constant, *others = reduction.coefficients
@@ -268,10 +267,9 @@ def in_numbers(sheet: Sheet) -> EndemicStates:
 
 def _unreduced_items(sheet: Sheet, face: EndemicFace) -> list[Item]:
     try:
-        with time_limit(_SECONDS_PER_FACE / 2), sheet.attempt():
+        with work_limit(_WORK_PER_FACE / 2), sheet.attempt():
             structure = _structure_items(sheet, face)
-    except (TooLong, WorkLimitError):
-        check_deadline()
+    except (TooLong, OutOfWork):
         structure = [f"The rates of {sheet.listed(face.present)} are set to 0 and solved numerically."]
     return [*structure, *_computed_items(sheet, face)]
 
@@ -279,7 +277,7 @@ def _unreduced_items(sheet: Sheet, face: EndemicFace) -> list[Item]:
 def derive(sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction: Reproduction) -> EndemicStates:
     """Derive each kind of endemic state, as far as formulas can give it."""
     if free.is_at_start:
-        raise Inapplicable("The model has no isolated equilibria to solve for.")
+        raise Inapplicable("These formulas build on a single disease-free state, and the model has none.")
     faces, left_out = endemic_faces(sheet)
     sections = []
     conditions: list[Assumption] = list(generation.conditions)
@@ -288,7 +286,7 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction
         system = _system_on(sheet, face, generation.rates)
         strain = strain_among(sheet, face.present, reproduction)
         reduction = None
-        with suppress(TooLong, WorkLimitError), time_limit(_SECONDS_PER_FACE):
+        with suppress(TooLong, OutOfWork), work_limit(_WORK_PER_FACE):
             reduction = reduce_to_polynomial(sheet, face, system, generation.states, strain)
         if reduction:
             sections.append((face, _reduction_items(sheet, face, reduction, strain)))

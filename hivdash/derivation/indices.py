@@ -81,18 +81,34 @@ def index_symbol(sheet: Sheet, parameter: str) -> Expr:
     return sheet.new_symbol(f"{letter}_{parameter}", f"{shown_letter}_{sheet.subscript(parameter)}")
 
 
-def _line(sheet: Sheet, parameter: str, formula: Expr) -> Line:
-    symbol = index_symbol(sheet, parameter)
-    value = sheet.present(formula)
-    if length(formula) > _LONGEST_SHOWN:
-        return Line(symbol, number(float(f"{value:.4g}")), sign="≈", remark="its formula is too long to show")
-    return Line(symbol, formula, value)
+def _lines(sheet: Sheet, formulas: dict[str, Expr]) -> list[Item]:
+    """Return a line for each index, from the largest in magnitude down. Those with long formulas follow as numbers."""
+    short: list[Item] = []
+    in_numbers: list[Item] = []
+    at_zero = []
+    for parameter in sorted(formulas, key=lambda parameter: -abs(sheet.present(formulas[parameter]))):
+        formula = formulas[parameter]
+        value = sheet.present(formula)
+        if length(formula) <= _LONGEST_SHOWN:
+            short.append(Line(index_symbol(sheet, parameter), formula, value))
+        elif sheet.present(name(parameter)) == 0:
+            at_zero.append(name(parameter))
+        else:
+            in_numbers.append(Line(index_symbol(sheet, parameter), number(float(f"{value:.4g}")), sign="≈"))
+    if in_numbers:
+        in_numbers.insert(0, "The next follow from R₀ by the chain rule, and have these values at present:")
+    if at_zero:
+        in_numbers.append(f"A parameter that is now 0 has the index 0, which is so for {sheet.listed(at_zero)}.")
+    return [*short, *in_numbers]
 
 
 def derive(sheet: Sheet, reproduction: Reproduction) -> Indices:
     """Derive the index of every parameter, and list them from the largest in magnitude down."""
     if not sheet.present(reproduction.r0):
         raise Inapplicable("R₀ is 0 at these values, so it has no relative change.")
+    strains = set(reproduction.strains.values())
+    if sum(math.isclose(sheet.present(strain), sheet.present(reproduction.r0)) for strain in strains) > 1:
+        raise Inapplicable("Two strains share the largest number at these values, so R₀ has no derivative here.")
     formulas = {}
     for parameter in sheet.model.parameter_names:
         index = _index(sheet, reproduction.leading, parameter)
@@ -103,9 +119,7 @@ def derive(sheet: Sheet, reproduction: Reproduction) -> Indices:
     text = "The index of a parameter p is (p/R₀)·∂R₀/∂p: the percentage by which R₀ changes when p grows by 1%."
     if reproduction.leading is not reproduction.r0:
         text += " These are of the strain that now has the largest number."
-    ranked = sorted(formulas, key=lambda parameter: -abs(sheet.present(formulas[parameter])))
-    items: list[Item] = [text]
-    items += [_line(sheet, parameter, formulas[parameter]) for parameter in ranked if formulas[parameter] is not ZERO]
+    items = [text, *_lines(sheet, {parameter: index for parameter, index in formulas.items() if index is not ZERO})]
     without_effect = [sheet.symbols[parameter] for parameter, formula in formulas.items() if formula is ZERO]
     if without_effect:
         items.append(f"It is 0 for {', '.join(without_effect)}.")

@@ -283,7 +283,7 @@ def _lines(sheet: Sheet, letter: str, states: list[Expr], function: _Function, r
 def conclusion(
     sheet: Sheet, free: DiseaseFree, generation: Generation, bounds: Bounds, total: Total | None, argument: str
 ) -> GlobalStability:
-    """Conclude from an `argument` that the infectious states tend to 0 for R0 < 1, if the other infected ones follow."""
+    """Complete an `argument` that the infectious states tend to 0 for R0 < 1, if the other infected ones follow."""
     conditions = extinction_conditions(sheet, free, generation)
     is_possible = all(condition.is_possible for condition in conditions)
     if not is_possible or not _left_out_states_empty(sheet, free, generation, bounds, total):

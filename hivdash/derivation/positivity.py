@@ -14,10 +14,10 @@ from functools import reduce
 from typing import NamedTuple
 
 from hivdash.caches import lazy
-from hivdash.deadline import check_deadline
 from hivdash.derivation.certificates import proportions
 from hivdash.derivation.rational import Algebra, Polynomial, Rational, TooLong
 from hivdash.derivation.sheet import Sheet
+from hivdash.derivation.work import spend
 from hivdash.models.formulas.expression import ONE, Expr, add, inv, name, names_in, subexpressions, substitute
 
 _MOST_WORK = 400_000  # products of two terms, for all the polynomials of one matrix
@@ -50,7 +50,7 @@ def _is_positive_with_squares(polynomial: Polynomial) -> bool:
         return False
     pairs = {}  # for each negative term, the positive ones of whose powers it has the mean
     for middle in negative:
-        check_deadline()
+        spend(len(positive))
         mirrored = ((first, tuple(2 * m - n for m, n in zip(middle, first, strict=True))) for first in positive)
         pairs[middle] = [(first, second) for first, second in mirrored if first < second and second in positive]
     for middle in sorted(negative, key=lambda exponents: len(pairs[exponents])):  # the least choice goes first
@@ -75,7 +75,7 @@ class _Expansion:
 
     def product(self, first: Polynomial, second: Polynomial) -> Polynomial:
         """Multiply two polynomials, or raise `TooLong` if that would pass the limit."""
-        check_deadline()
+        spend(1)
         if self._work + len(first) * len(second) > _MOST_WORK:
             raise TooLong
         self._work += len(first) * len(second)

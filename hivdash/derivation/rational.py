@@ -15,7 +15,7 @@ from fractions import Fraction
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
-from hivdash.deadline import check_deadline
+from hivdash.derivation.work import spend
 from hivdash.models.formulas.expression import (
     Expr,
     add,
@@ -126,7 +126,7 @@ class Algebra:
         self._work = 0
 
     def _spend(self, work: int) -> None:
-        check_deadline()
+        spend(work)
         self._work += work
         if self._work > _MOST_WORK:
             raise TooLong

@@ -4,6 +4,7 @@ No state can turn negative if its rate is at least 0 wherever that state is 0 an
 of the hosts obeys N′ ≤ Λ − μN, then solutions with N ≤ Λ/μ keep that bound, and all others approach it.
 """
 
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from hivdash.models.formulas.expression import (
     ZERO,
     Expr,
     add,
+    call,
     evaluate,
     inv,
     jacobian,
@@ -90,6 +92,35 @@ def _with_survival_below_one(sheet: Sheet, formula: Expr) -> Expr:
     return substitute([formula], {x: inv(add(ONE, name(f"decay {i}"))) for i, x in enumerate(decays)})[0]
 
 
+def _parts_of_total(sheet: Sheet, rates: dict[Expr, Expr]) -> tuple[Expr, Expr, list[Expr]]:
+    """Return the sum of some rates, and then its inflow and each state's rate of loss in an empty population."""
+    algebra = sheet.algebra()
+    rate = algebra.write(algebra.read(add(*rates.values())))
+    losses = [neg(derivative) for derivative in jacobian([rate], list(rates))[0]]
+    nobody = dict.fromkeys([*sheet.states, *sheet.model.equations.past], ZERO)
+    inflow, *death_rates = map(sheet.tidy, substitute([rate, *losses], nobody))
+    return rate, inflow, death_rates
+
+
+def _total_by_least_loss(sheet: Sheet) -> tuple[Total, list[Assumption]] | None:
+    """Return a bound by the least of the hosts' rates of loss, where their form does not show which that is."""
+    rates = {state: sheet.delayed_rates[state] for state in hosts(sheet)}
+    if len(rates) < 2:
+        return None
+    try:
+        rate, inflow, death_rates = _parts_of_total(sheet, rates)
+    except TooLong:
+        return None
+    excess = add(rate, neg(inflow), *map(mul, death_rates, rates))
+    if not all(sheet.present(death) > 0 for death in death_rates) or not is_never_positive(sheet, excess):
+        return None
+    distinct = list(dict.fromkeys(death_rates))
+    least = reduce(partial(call, "min"), distinct)
+    conditions = required_positive(sheet, [inflow], "the inflow is not negative", "≥")
+    conditions += required_positive(sheet, distinct, "each rate of loss is positive")
+    return Total(list(rates), inflow, least), conditions
+
+
 def _bounded_total(sheet: Sheet, rates: dict[Expr, Expr]) -> Total | None:
     """Return a proved bound on the sum of some rates, each given by the present or past state that it changes.
 
@@ -97,13 +128,9 @@ def _bounded_total(sheet: Sheet, rates: dict[Expr, Expr]) -> Total | None:
     """
     states = list(rates)
     try:
-        algebra = sheet.algebra()
-        rate = algebra.write(algebra.read(add(*rates.values())))
+        rate, inflow, death_rates = _parts_of_total(sheet, rates)
     except TooLong:
         return None
-    losses = [neg(derivative) for derivative in jacobian([rate], states)[0]]
-    nobody = dict.fromkeys([*sheet.states, *sheet.model.equations.past], ZERO)
-    inflow, *death_rates = map(sheet.tidy, substitute([rate, *losses], nobody))
     if rate is ZERO:
         candidates = [ZERO]
     else:
@@ -195,8 +222,12 @@ def derive(sheet: Sheet) -> list[Item]:
     items = _nonnegativity(sheet)
     if sheet.shares:
         return [EXPLANATION, *items]
-    total = total_of(sheet) if len(items) > 1 else None
-    if not total:
+    stays_nonnegative = len(items) > 1
+    if stays_nonnegative and (total := total_of(sheet)):
+        conditions = total.conditions(sheet)
+    elif stays_nonnegative and (by_least_loss := _total_by_least_loss(sheet)):
+        total, conditions = by_least_loss
+    else:
         return [*items, "No bound on the total follows from the form of the rates."]
     if total.bound is None:
         return [*items, f"The rates of {sheet.listed(total.states)} add up to 0, so their total is constant."]
@@ -207,7 +238,7 @@ def derive(sheet: Sheet) -> list[Item]:
     return [
         *items,
         "Adding the equations bounds the total. Solutions within the bound stay within it, and the others approach it."
-        + further_assumptions(sheet, total.conditions(sheet)),
+        + further_assumptions(sheet, conditions),
         Line(size, sheet.with_lags(add(*total.states)), remark=remark),
         Line(size, total.largest_rate(size), sign="≤", is_rate=True),
         Line(size, bound, sheet.present(bound), "≤"),

@@ -17,7 +17,7 @@ import numpy as np
 from hivdash.analysis.equilibria.linearised import Basis
 from hivdash.analysis.equilibria.stability import Equilibrium, Verdict, analyse, full_state
 from hivdash.analysis.equilibria.steady_states import kind_of
-from hivdash.deadline import check_deadline, time_limit
+from hivdash.deadline import check_deadline
 from hivdash.derivation import symbolic_stability
 from hivdash.derivation.content import FailedCheck, Inapplicable, Item, Line, Matrix, to_four_digits
 from hivdash.derivation.disease_free import DiseaseFree
@@ -27,14 +27,14 @@ from hivdash.derivation.linearisation import left_out_states
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.reproduction import Reproduction
 from hivdash.derivation.sheet import Sheet, check
-from hivdash.errors import WorkLimitError
+from hivdash.derivation.work import OutOfWork, work_limit
 from hivdash.models.formulas.expression import ONE, Expr, add, mul, neg, number, power
 from hivdash.numbers import readable
 from hivdash.solvers.roots import eigenvalues
 
 _MOST_STATES = 12
 _MOST_EQUILIBRIA = 4
-_SECONDS_IN_SYMBOLS = 2.5
+_WORK_IN_SYMBOLS = 600_000
 _MARGINAL = 1e-9  # a root is on the axis if its real part is less than this share of the largest root
 _ROUND_OFF = 1e-14  # an entry that is smaller than this, relative to its row, is printed as 0
 _LARGEST = 1e300  # an exact number beyond this, or below its reciprocal, may not fit into a float
@@ -184,7 +184,7 @@ def _in_symbols(
 ) -> list[Item]:
     """Give the conditions in symbols, at each kind of equilibrium for which they are short enough."""
     items: list[Item] = []
-    with suppress(WorkLimitError), time_limit(_SECONDS_IN_SYMBOLS):
+    with suppress(OutOfWork), work_limit(_WORK_IN_SYMBOLS):
         with suppress(TooLong), sheet.attempt():
             items += symbolic_stability.at_disease_free(sheet, free, generation, reproduction)
         faces, _ = endemic_faces(sheet)
@@ -192,7 +192,6 @@ def _in_symbols(
             if len(faces) == 1 or any(computed_on(sheet, face, sample) for sample in sheet.samples):
                 with suppress(TooLong), sheet.attempt():
                     items += symbolic_stability.at_endemic(sheet, face, generation.rates)
-    check_deadline()
     if not items:
         return []
     left_out = list(left_out_states(sheet))

@@ -1,5 +1,6 @@
 """Takes the steps of a derivation in turn. One that cannot be taken says why, and the others go on."""
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -54,10 +55,11 @@ TITLES = {
 # Programs rely on the order above, in which a new step comes last. A reader meets these two after related steps.
 _READ_AFTER = {"delay": "stability", "endemic_stability": "global_stability"}
 UP_TO_R0 = 4  # the number of steps up to and including R0
-# Once the steps together have been slow, the rest get less time, so that all fit into one request.
+# In a hurry, each step has a limit of processor time. Once the steps have been slow, the rest get less.
 _SECONDS_PER_STEP = 4.0
 _SECONDS_UNTIL_LATE = 6.0
 _SECONDS_PER_LATE_STEP = 1.0
+_SECONDS_FOR_PROOF = 6.0  # about twice what its limit of work takes
 
 
 def reading_position(name: str) -> float:
@@ -77,9 +79,18 @@ class Steps:
 
     The bifurcation is sought in the parameter `vary`, or else in the rate of transmission. The optimality system is
     that of `control`. Without one it is that of the usual levers, and a suggestion unless the text has an objective.
+    The steps are limited by their work alone, unless `in_a_hurry` says that they must fit into one request.
     """
 
-    def __init__(self, scenario: Scenario, vary: str | None = None, control: ControlProblem | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        vary: str | None = None,
+        control: ControlProblem | None = None,
+        *,
+        in_a_hurry: bool = False,
+    ) -> None:
+        self._in_a_hurry = in_a_hurry
         self._scenario = scenario
         self._vary = vary
         self._problem = control
@@ -127,13 +138,22 @@ class Steps:
         result = self._attempt(name, "in numbers", fallback)
         return None if isinstance(result, list) else result
 
+    def _seconds_for(self, name: str) -> float:
+        """Return a step's limit of processor time. A proof is never cut short because other steps were slow."""
+        if not self._in_a_hurry:
+            return math.inf
+        if name == "endemic_stability":
+            return _SECONDS_FOR_PROOF
+        if self._seconds_spent < _SECONDS_UNTIL_LATE:
+            return _SECONDS_PER_STEP
+        return _SECONDS_PER_LATE_STEP
+
     def _attempt(self, name: str, status: Status, derive: Callable[[Sheet], T]) -> T | None:
         """Call `derive` within a step's time, and record its items with the `status`, or else why there are none."""
         introduced_before = set(self.sheet.introduced)
-        seconds = _SECONDS_PER_STEP if self._seconds_spent < _SECONDS_UNTIL_LATE else _SECONDS_PER_LATE_STEP
         begun = time.thread_time()
         try:
-            with time_limit(seconds), np.errstate(all="ignore"):
+            with time_limit(self._seconds_for(name)), np.errstate(all="ignore"):
                 result = derive(self.sheet)
             items: Any = getattr(result, "items", result)
             self._record(name, getattr(result, "status", status), *map(as_printed, items))
@@ -213,7 +233,7 @@ class Steps:
     @lazy
     def endemic_stability(self) -> endemic_step.EndemicStability | None:
         """The attempt to prove that the endemic state is globally stable."""
-        return self._take("endemic_stability", endemic_step.derive)
+        return self._take("endemic_stability", endemic_step.derive, fallback=endemic_step.without_a_search)
 
     @lazy
     def delay(self) -> delay_step.DelayAnalysis | None:

@@ -52,3 +52,9 @@ def test_an_optimality_system_is_reported_only_if_someone_posed_its_problem():
     assert "Hamiltonian" not in hivdash.report(hivdash.scenario("awareness"), "latex")
     assert "Hamiltonian" in hivdash.report(typed(SIS + "\nlever g: [0, 5] cost 4"), "latex")
     assert "Hamiltonian" in hivdash.report(typed(SIS + "\nminimise: I + g^2"), "latex")
+
+
+def test_the_total_is_bounded_by_the_least_of_unrelated_death_rates():
+    region = step(hivdash.derive(typed(SIR.replace("g*I - m*A", "g*I - q*A"))), "region")
+    assert "Adding the equations bounds the total." in region.text
+    assert region.items[-1].value == pytest.approx(20 / 0.01)

@@ -1,8 +1,10 @@
 """The proofs that an endemic state is globally stable, and the checks that keep a false one out."""
 
+import itertools
 import json
+import time
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
 import pytest
 
@@ -16,6 +18,7 @@ from hivdash.derivation.endemic_stability.positivity import Hypotheses, SignProv
 from hivdash.derivation.endemic_stability.proof import find_proof
 from hivdash.derivation.endemic_stability.system import NoProof, System
 from hivdash.derivation.steps import Steps
+from hivdash.errors import TimeLimitError
 from hivdash.formats.notation import formula_text
 from tests.cases import DATA, typed
 
@@ -258,3 +261,39 @@ def test_what_is_not_shown_says_why(old, new, obstacle):
 def test_without_an_endemic_state_there_is_no_answer():
     derivation = hivdash.derive(typed(SIR, b=1e-4))
     assert derivation.endemic_stability is None and derivation.steps[10].status == "does not apply"
+
+
+def test_a_proof_does_not_depend_on_the_speed_of_the_machine(monkeypatch):
+    for clock in ("thread_time", "monotonic"):
+        monkeypatch.setattr(time, clock, partial(next, itertools.count(getattr(time, clock)(), 10)))
+    assert attempt(SIR).answer == "proved"
+
+
+def test_the_search_ends_at_its_limit_of_work(monkeypatch):
+    monkeypatch.setattr("hivdash.derivation.endemic_stability.proof._WORK_FOR_SEARCH", 500)
+    result = attempt(SIR)
+    assert result.answer == "not shown" and "reached its limit of work" in sentences(result)
+
+
+def test_a_search_that_the_page_cuts_short_still_gives_what_the_numbers_show(monkeypatch):
+    def slow_search(_sheet, _equilibrium):
+        raise TimeLimitError("no time is left")
+
+    monkeypatch.setattr("hivdash.derivation.endemic_stability.step.find_proof", slow_search)
+    result = Steps(typed(SIR), in_a_hurry=True).endemic_stability
+    assert result.answer == "not shown"
+    assert "cut short" in sentences(result) and "S = 160" in sentences(result)
+
+
+def test_a_proportion_that_is_now_one_is_kept_there():
+    text = """
+    infected: E, I
+    S' = A - b*S*I - m*S
+    E' = (1 - p)*b*S*I - (k + m)*E
+    I' = p*b*S*I + k*E - (g + m)*I
+    A = 1; b = 0.2; m = 0.1; k = 0.3; g = 0.2; p = 1
+    S(0) = 9; E(0) = 0; I(0) = 1
+    """
+    derivation = hivdash.derive(typed(text))
+    assert (derivation.endemic_stability, derivation.direction) == ("proved", "forward")
+    assert "assumes that p = 1 and every other parameter is positive" in derivation.steps[10].text

@@ -107,7 +107,9 @@ def test_hurwitz_determinants():
 
 def test_global_stability_is_proved_refuted_or_left_open():
     assert derived("cascade").global_stability == "proved"
-    assert hivdash.derive(typed("vaccination")).global_stability == "not shown"
+    assert hivdash.derive(typed("vaccination")).global_stability == "this function fails"  # where S is above S⁰
+    unclear_sign = SIS.replace("b*I*(1 - I)", "b*I*(1 - I*(1 - I + I^2))")
+    assert hivdash.derive(typed(unclear_sign)).global_stability == "not shown"
     steps = Steps(case("saturated-treatment"))
     answer, state, _ = steps.global_stability
     p = dict(zip(steps.sheet.model.parameter_names, steps.sheet.scenario.values, strict=True))
@@ -170,3 +172,22 @@ def test_a_rate_of_fading_that_is_zero_keeps_the_first_value():
 def test_a_switch_in_time_leaves_no_trace_in_the_final_formulas():
     found = hivdash.derive(hivdash.scenario("treatment"))
     assert formula_text(lines(found, "generation")["k1"].right).count("-") == 0 and "1^{" not in found.latex
+
+
+def test_long_indices_are_given_as_numbers_and_a_parameter_at_zero_in_words():
+    indices = Steps(hivdash.scenario("treatment")).indices
+    assert "A parameter that is now 0 has the index 0, which is so for c." in indices.items
+    assert not any(item.remark for item in indices.items if not isinstance(item, str))
+
+
+def test_strains_with_the_same_number_have_no_indices():
+    text = """
+    infected: I, J
+    S' = L - b*S*I - c*S*J - m*S
+    I' = b*S*I - (g + m)*I
+    J' = c*S*J - (g + m)*J
+    L = 1; b = 0.1; c = 0.1; m = 0.1; g = 0.3
+    S(0) = 9; I(0) = 1; J(0) = 1
+    """
+    indices = Steps(typed(text)).first(5)[-1]
+    assert indices.status == "does not apply" and "no derivative" in indices.text

@@ -130,4 +130,5 @@ def test_thinning_keeps_every_wave():
 def test_the_pages_words_are_made_fit_for_paper():
     assert from_chart("Y<sub>H</sub> &lt;b&gt;<br>(2e−5)") == "Y_H <b>\n(2×10⁻⁵)"
     assert prose("Click to set β. It peaks after 3.2 time units.") == "It peaks at time 3.2."
+    assert prose("It comes in waves, every 18.3 time units.") == "It comes in waves of period 18.3."
     assert not re.search("×", prose("The variant B2e5 has k1e3."))

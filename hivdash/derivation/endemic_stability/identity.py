@@ -5,18 +5,16 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 
-from hivdash.deadline import check_deadline
 from hivdash.derivation.endemic_stability.candidates import Candidate, Summand, Zero, logarithm_of
 from hivdash.derivation.endemic_stability.polynomials import Monomial, Polynomial, monomial_value
+from hivdash.derivation.endemic_stability.programs import cheapest_solution
 from hivdash.derivation.endemic_stability.system import NoProof, System
 from hivdash.derivation.rational import Algebra, Rational, TooLong
 from hivdash.models.formulas.expression import name
 
 _MOST_CANDIDATES = 2500
 _NEGLIGIBLE = 1e-10  # in the scaled matrix and its solution
-_SECONDS_PER_PROGRAM = 1.0
 
 
 class Quotient(NamedTuple):
@@ -55,26 +53,24 @@ class Equations:
 
         Of each group in `required`, at least one weight is positive. `costs` says how much to avoid each candidate.
         """
-        check_deadline()
         # A term that is 0 may have either sign, so it gets a second column.
         zeros = [index for index, candidate in enumerate(self.candidates) if isinstance(candidate, Zero)]
         matrix = np.hstack([self.matrix, -self.matrix[:, zeros]])
         groups = np.zeros((len(required), matrix.shape[1]))
         for row, group in enumerate(required):
             groups[row, group] = 1
-        solution = linprog(
+        solution = cheapest_solution(
             [*costs, *(costs[index] for index in zeros)],
             A_ub=-groups,
             b_ub=-np.ones(len(required)),
             A_eq=matrix,
             b_eq=np.zeros(len(matrix)),
-            method="highs-ds",
-            options={"time_limit": _SECONDS_PER_PROGRAM, "primal_feasibility_tolerance": 1e-9},
+            tolerance=1e-9,
         )
-        if not solution.success:
+        if solution is None:
             raise NoProof
-        weights = solution.x[: len(self.candidates)]
-        weights[zeros] -= solution.x[len(self.candidates) :]
+        weights = solution[: len(self.candidates)]
+        weights[zeros] -= solution[len(self.candidates) :]
         return {int(i): weights[i] / self.scales[i] for i in np.flatnonzero(np.abs(weights) > _NEGLIGIBLE)}
 
     def freedom(self, indices: Collection[int]) -> int:

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import TypeAlias
 
-from hivdash.deadline import check_deadline
 from hivdash.derivation.rational import TooLong
+from hivdash.derivation.work import spend
 
 _MOST_PRODUCTS = 4000  # of two terms, in one multiplication
 _HIGHEST_POWER = 12
@@ -51,6 +51,7 @@ class Polynomial:
         for monomial, coefficient in terms:
             collected[monomial] = collected[monomial] + coefficient if monomial in collected else coefficient
         self.terms = {monomial: coefficient for monomial, coefficient in collected.items() if coefficient}
+        spend(len(collected) + 1)
 
     @classmethod
     def of(cls, monomial: Monomial = (), coefficient: Fraction | int = 1) -> "Polynomial":
@@ -89,7 +90,6 @@ class Polynomial:
         return self + -other
 
     def __mul__(self, other: "Polynomial") -> "Polynomial":
-        check_deadline()
         if len(self) * len(other) > _MOST_PRODUCTS:
             raise TooLong
         result = Polynomial((product(m, n), a * b) for m, a in self.terms.items() for n, b in other.terms.items())

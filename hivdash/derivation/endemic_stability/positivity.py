@@ -7,10 +7,8 @@ only positive terms, as βS* − γ becomes μ when βS*I* = (γ + μ)I*. The su
 from fractions import Fraction
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import coo_array, eye_array, hstack
 
-from hivdash.deadline import check_deadline
 from hivdash.derivation.endemic_stability.polynomials import (
     Monomial,
     Polynomial,
@@ -19,7 +17,9 @@ from hivdash.derivation.endemic_stability.polynomials import (
     reciprocal,
     symbols_of,
 )
+from hivdash.derivation.endemic_stability.programs import cheapest_solution
 from hivdash.derivation.endemic_stability.system import NoProof, System, starred
+from hivdash.derivation.work import spend
 
 _MOST_ROUNDS = 5  # of substituting one balance equation after another
 _MOST_MULTIPLES = 500
@@ -74,7 +74,7 @@ class SignProver:
         """
         multiples: dict[tuple[int, Monomial], None] = {}
         for term in terms:
-            check_deadline()
+            spend(sum(map(len, self._relations)))
             for index, relation in enumerate(self._relations):
                 for monomial in filter(None, relation.terms):
                     factor = product(term, reciprocal(monomial))
@@ -97,15 +97,14 @@ def _combination_without_negative_terms(polynomial: Polynomial, multiples: list[
     matrix = coo_array((values, (rows, columns)), shape=(len(monomials), len(multiples)))
     # The unknowns are the result's coefficients, and then the positive and the negative parts of the combination.
     term_costs = [1 + sum(0.1 if power > 0 else 0.5 for _, power in monomial) for monomial in monomials]
-    solution = linprog(
+    solution = cheapest_solution(
         np.concatenate([term_costs, np.full(2 * len(multiples), _COST_OF_MULTIPLE)]),
         A_eq=hstack([eye_array(len(monomials)), -matrix, matrix]),
         b_eq=[float(polynomial.terms.get(monomial, 0)) for monomial in monomials],
-        method="highs-ds",
     )
-    if not solution.success:
+    if solution is None:
         return None
-    added, subtracted = solution.x[len(monomials) :].reshape(2, -1)
+    added, subtracted = solution[len(monomials) :].reshape(2, -1)
     form = polynomial
     for amount, multiple in zip(added - subtracted, multiples, strict=True):
         if amount:

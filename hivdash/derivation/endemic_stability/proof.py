@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.deadline import check_deadline, time_limit
 from hivdash.derivation.endemic_stability import candidates, convergence
 from hivdash.derivation.endemic_stability.candidates import Candidate, Dissipation, Summand, Zero
 from hivdash.derivation.endemic_stability.enclosure import hold_at_present_values
@@ -16,7 +15,7 @@ from hivdash.derivation.endemic_stability.positivity import Hypotheses, SignProv
 from hivdash.derivation.endemic_stability.system import NoProof, Population, System, populations_of
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
-from hivdash.errors import TimeLimitError
+from hivdash.derivation.work import OutOfWork, work_limit
 
 # How much the linear program avoids each kind of term, where the others cost 1.
 _COSTS = {"logarithm": 0.3, "quadratic": 2.0, "zero": 0.1}
@@ -27,14 +26,11 @@ _MOST_PROGRAMS = 8
 _CANDIDATES_IN_ALL_PROGRAMS = 4000
 _SCATTER = 1.5  # the standard deviation of the logarithm of a cost
 _MOST_MADE_EXACT = 3
-_SECONDS_FOR_SEARCH = 2.5
-_SECONDS_FOR_REGROUPING = 0.6
+_WORK_FOR_SEARCH = 700_000
+_WORK_FOR_REGROUPING = 170_000
 _DIGITS = (2, 6)  # to try in turn for a weight that the equations leave open
 _TOO_LONG = "The formulas of a Lyapunov function grew too long to check exactly."
-_SPECIAL_CASE = (
-    "With standard incidence, papers often prove the special case without deaths from the disease. Set those rates to "
-    "0 to try it."
-)
+_SPECIAL_CASE = "With standard incidence, a proof is often possible if the rates of death from the disease are 0."
 _NO_FUNCTION = (
     "No weighted sum of Volterra’s terms x − x* − x* log(x/x*) and of squares was found whose derivative is never "
     "positive and is 0 along no other solution."
@@ -274,7 +270,7 @@ class _Search:
         """
         monomials = [term.monomials[0] for term, _ in proof.dissipation if term.kind == "logarithm"]
         best = proof
-        with suppress(NoProof, TooLong, TimeLimitError), time_limit(_SECONDS_FOR_REGROUPING):
+        with suppress(NoProof, TooLong, OutOfWork), work_limit(_WORK_FOR_REGROUPING):
             means = candidates.inequalities_of_means(self.system, monomials)
             squares = [term for term in means if term.kind == "square"]
             if squares:
@@ -337,14 +333,13 @@ def find_proof(sheet: Sheet, equilibrium: Mapping[str, float]) -> Proof:
     proofs: list[tuple[Proof, _Search]] = []
     obstacle = _NO_FUNCTION
     try:
-        with time_limit(_SECONDS_FOR_SEARCH):
+        with work_limit(_WORK_FOR_SEARCH):
             for proof, search in _all_proofs(sheet, equilibrium):
                 proofs.append((proof, search))
                 if not proof.hypotheses.conditions and not proof.is_tuned:
                     break
-    except TimeLimitError:
-        check_deadline()  # the caller's own limit may be the one that has passed
-        obstacle = "The search for a Lyapunov function ran out of time."
+    except OutOfWork:
+        obstacle = "The search for a Lyapunov function reached its limit of work."
     except NoProof as failure:
         obstacle = str(failure) or obstacle
     except TooLong:

@@ -1,5 +1,6 @@
 """Step 11: whether the endemic state attracts every positive solution."""
 
+from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple, TypeAlias
 
 from hivdash.analysis.equilibria.stability import analyse
@@ -8,6 +9,7 @@ from hivdash.derivation.endemic_stability.proof import Proof, find_proof
 from hivdash.derivation.endemic_stability.refutation import reason_from_equilibria, reason_from_run, values_at
 from hivdash.derivation.endemic_stability.system import NoProof
 from hivdash.derivation.endemic_stability.writing import written
+from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
 from hivdash.models.support import Capability
 
@@ -29,6 +31,19 @@ def _false(sheet: Sheet, reason: str) -> EndemicStability:
 
 def derive(sheet: Sheet) -> EndemicStability:
     """Prove that the endemic state is globally stable, or say why it is not, or that neither was shown."""
+    return _answer(sheet, find_proof)
+
+
+def without_a_search(sheet: Sheet) -> EndemicStability:
+    """Give what the numbers show, after the search for a proof has been cut short."""
+
+    def give_up(_sheet: Sheet, _equilibrium: Mapping[str, float]) -> Proof:
+        raise NoProof("The search for a Lyapunov function was cut short. In Python it has no limit of time.")
+
+    return _answer(sheet, give_up)
+
+
+def _answer(sheet: Sheet, search: Callable[[Sheet, Mapping[str, float]], Proof]) -> EndemicStability:
     sheet.require(Capability.DERIVED_FORMULAS)
     analysis = analyse(sheet.scenario)
     endemic = analysis.endemic
@@ -40,11 +55,13 @@ def derive(sheet: Sheet) -> EndemicStability:
     try:
         if sheet.model.equations.delays:
             raise NoProof("A model with a delay needs a Lyapunov functional, and none is tried.")
-        proof = find_proof(sheet, endemic.state)
+        proof = search(sheet, endemic.state)
         answer: Answer = "proved at these values" if proof.hypotheses.conditions else "proved"
         return EndemicStability(answer, written(proof), proof)
     except NoProof as failure:
         obstacle = str(failure)
+    except TooLong:
+        obstacle = "The formulas of a Lyapunov function grew too long to print."
 
     if reason := reason_from_run(sheet, analysis):
         return _false(sheet, reason)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from hivdash.derivation.endemic_stability.polynomials import Polynomial, divisors_of, reciprocal
 from hivdash.derivation.region import is_conserved
 from hivdash.derivation.sheet import Sheet
-from hivdash.models.formulas.expression import Expr, name, names_in, neg, subexpressions
+from hivdash.models.formulas.expression import ONE, Expr, name, names_in, neg, subexpressions
 
 _HIGHEST_POWER = 4
 _ONE = Polynomial.of()
@@ -83,7 +83,7 @@ class System:
         self.formulas: dict[str, Expr] = {}  # how to print the constants that come from the model's text
         self.assumed: list[str] = []  # constants that must be positive for the rates to be read in this way
         self.differences: list[str] = []  # constants such as 1 − p, which a proof may assume to be positive
-        self.zero_parameters: list[str] = []
+        self.fixed_parameters: dict[str, int] = {}  # those that are kept at 0, or at 1 where the rates hold 1 − p
         self.exact_values: dict[str, Fraction] = {}
         # A variable has its endemic value here. One that is absent has 1, which serves only as a scale.
         self.numbers: dict[str, float] = {}
@@ -181,12 +181,16 @@ class System:
             raise NoProof("The method needs rates that are ratios of polynomials in the states.")
         return self._read_function(part)
 
+    def _is_taken_from_one(self, parameter: Expr) -> bool:
+        sums = (part for part in subexpressions(self.rate_formulas.values()) if part.op == "add")
+        return any(set(part.args) == {ONE, neg(parameter)} for part in sums)
+
     def _read_parameter(self, parameter: Expr) -> Polynomial:
         label = parameter.value
         value = float(self.sheet.present(parameter))
-        if value == 0:
-            self.zero_parameters.append(label)
-            return Polynomial()
+        if value == 0 or (value == 1 and self._is_taken_from_one(parameter)):
+            self.fixed_parameters[label] = int(value)
+            return Polynomial.of((), int(value))
         self.numbers[label] = abs(value)
         self.exact_values[label] = Fraction(repr(abs(value)))
         self.formulas[label] = parameter if value > 0 else neg(parameter)

@@ -93,9 +93,9 @@ class _Writer:
         """Return everything that the proof takes for granted, with the balance equations that define the state."""
         system, notation = self.system, self.notation
         assumed = self.proof.hypotheses.assumed
-        clauses = [f"{self.sheet.symbols[label]} = 0" for label in system.zero_parameters]
+        clauses = [f"{self.sheet.symbols[label]} = {value}" for label, value in system.fixed_parameters.items()]
         clauses += map(self._assumed_inequality, assumed)
-        has_exceptions = system.zero_parameters or not system.exact_values.keys().isdisjoint(assumed)
+        has_exceptions = system.fixed_parameters or not system.exact_values.keys().isdisjoint(assumed)
         clauses.append("every other parameter is positive" if has_exceptions else "every parameter is positive")
         present = [state for state in system.states if state not in system.absent]
         pattern = "with every state above 0"

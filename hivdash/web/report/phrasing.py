@@ -39,6 +39,7 @@ _REWORDINGS = (
     (r", (time units|per time unit)$", ""),
     (r"\bafter (about )?(\S+) time units?\b", r"at \1time \2"),
     (r"\bfrom (\S+ to \S+) time units\b", r"from time \1"),
+    (r"\bwaves, every (\S+) time units\b", r"waves of period \1"),
     (r"\bevery (\S+) time units\b", r"in a time of \1"),
     (r"\bwaves of (\S+) time units?\b", r"waves of period \1"),
     (r"\b([Oo]ver|cover) (\S+) time units?\b", r"\1 the interval [0, \2]"),

@@ -46,7 +46,7 @@ def history_note(model: Model) -> str:
 def _r0_lines(scenario: Scenario) -> tuple[list[Node], str]:
     """Return the formula for R0 followed by the abbreviations in it, and a remark to go with them."""
     model = scenario.model
-    steps = Steps(scenario)
+    steps = Steps(scenario, in_a_hurry=True)
     if not (steps.r0 and steps.disease_free):
         return [], "R₀ has no short formula here."
     sheet = steps.sheet

@@ -49,7 +49,7 @@ def steps_of(view: View) -> Steps:
     options = view.options
     vary = options.given.get(_THRESHOLD_OPTION) or options.given.get("vary")
     problem = view.link.stated_problem(options.problem) if _has_control_problem(view) else None
-    return Steps(view.scenario, vary, problem)
+    return Steps(view.scenario, vary, problem, in_a_hurry=True)
 
 
 def typeset_step(typesetter: Typesetter, step: Step) -> list[Node]:
