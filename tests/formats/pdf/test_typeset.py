@@ -199,3 +199,16 @@ def test_a_subheading_is_a_row_of_its_own_and_a_list_is_no_table():
     body = rf"\begin{{tabular}}{{lll}}{rows}\end{{tabular}}" + "\n\n" + FILLER + items
     (table,) = blocks_of(read_typeset(body, FONTS["latin-modern"]), Table)
     assert table.rows[2:] == [["$b$", "Deaths", "2"], ["Fitted", "", ""], ["$c$", "Contacts", "3"]]
+
+
+def test_a_page_of_equations_has_the_columns_of_the_pages_around_it():
+    rows = "".join(rf"\[ x = {number} + a + b + c + d + e + f + g + h + i + j \]" for number in range(50))
+    document = read_typeset(rf"{FILLER * 40}\clearpage\noindent {rows}", options="twocolumn,twoside")
+    assert equations_of(document) == [f"x={number}+a+b+c+d+e+f+g+h+i+j" for number in range(50)]
+
+
+def test_tall_brackets_are_recognised_on_a_dark_page():
+    preamble = r"\usepackage{xcolor}\pagecolor{black}\color{white}"
+    assert equations_of(read_typeset(r"\[ x = \Bigg[ a \Big( b \big( c \big) \Big) \Bigg] \]", preamble)) == [
+        "x=(a(b(c)))"
+    ]

@@ -23,7 +23,7 @@ def _crosses(box: Box, gutter: float) -> bool:
     return box.left < gutter - 1 and box.right > gutter + 1
 
 
-def find_gutter(segments: Sequence[Line]) -> float | None:
+def _find_gutter(segments: Sequence[Line]) -> float | None:
     """Return the position of a blank strip that has running text on both sides, if there is one."""
     text = [segment for segment in segments if _is_running_text(segment)]
     column_widths = {}
@@ -36,12 +36,22 @@ def find_gutter(segments: Sequence[Line]) -> float | None:
     return max(column_widths, key=column_widths.__getitem__, default=None)  # those of a table are narrower
 
 
-def suits(gutter: float, segments: Sequence[Line]) -> bool:
-    """Return whether the gutter of other pages holds on one that has too little text to show its own."""
+def _borrowed_gutter(segments: Sequence[Line], gutters: Sequence[float]) -> float | None:
+    """Return the gutter of another page, if one holds on a page that has too little text to show its own."""
+    crossings = {gutter: sum(_crosses(segment, gutter) for segment in segments) for gutter in set(gutters)}
+    gutter = min(crossings, key=lambda gutter: (crossings[gutter], gutter))  # those of odd and even pages may differ
     text = [segment for segment in segments if _is_running_text(segment)]
     beside = [line for line in text if min(abs(line.left - gutter), abs(line.right - gutter)) < 2 * line.size]
-    crossing = [segment for segment in segments if _crosses(segment, gutter)]
-    return len(beside) >= 2 or len(crossing) <= 2
+    return gutter if len(beside) >= 2 or crossings[gutter] <= 2 else None
+
+
+def gutters_of(pages: Sequence[Sequence[Line]]) -> list[float | None]:
+    """Return the position of the gutter on each page, or None for a page with one column."""
+    gutters = [_find_gutter(segments) for segments in pages]
+    known = list(filter(None, gutters))
+    if len(known) < len(pages) / 3:
+        return gutters
+    return [gutter or _borrowed_gutter(segments, known) for gutter, segments in zip(gutters, pages, strict=True)]
 
 
 def _fills_column(segment: Line, gutter: float, column_width: float) -> bool:
@@ -106,5 +116,5 @@ def regions(segments: Sequence[Line], rules: Sequence[Box], gutter: float | None
             continue
         for column in ([line for line in band if line.x < gutter], [line for line in band if line.x >= gutter]):
             if column:
-                parts += regions(column, [], find_gutter(column))
+                parts += regions(column, [], _find_gutter(column))
     return parts

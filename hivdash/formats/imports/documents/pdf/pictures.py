@@ -73,8 +73,9 @@ class Camera:
 
         Both ends of a bracket reach out to the same side of its middle. Those of ∫, ⌊, | and / do not.
         """
-        grey = self._pixels(ink, 8).mean(axis=2)
-        is_ink = np.abs(grey - np.median(grey)) > 60 if np.median(grey) > 127 else grey < 127
+        grey = self._pixels(ink.padded(ink.width, 0), 8).mean(axis=2)  # the margins show the colour of the paper
+        third = grey.shape[1] // 3
+        is_ink = np.abs(grey - np.median(grey))[:, third : grey.shape[1] - third] > 60
         rows = [np.flatnonzero(row) for row in is_ink if row.any()]
         if len(rows) < 0.9 * len(is_ink) or len(rows) < 20:
             return ""

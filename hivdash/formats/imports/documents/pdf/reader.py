@@ -151,13 +151,9 @@ def _lay_out(pages: Sequence[Page], cameras: Sequence[Camera], readings: Mapping
         segments.append(margins.without_line_numbers(lines.segments(index.atoms)))
         rules.append(other_rules)
     segments = margins.without_running_heads(segments, [page.height for page in pages])
-    gutters = [columns.find_gutter(page_segments) for page_segments in segments]
-    known_gutters = list(filter(None, gutters))
-    usual_gutter = median_low(known_gutters) if len(known_gutters) >= len(pages) / 3 else None
+    gutters = columns.gutters_of(segments)
     flow = Flow(em)
     for page, camera, page_segments, page_rules, gutter in zip(pages, cameras, segments, rules, gutters, strict=True):
-        if gutter is None and usual_gutter and columns.suits(usual_gutter, page_segments):
-            gutter = usual_gutter
         for region in _regions(page, camera, columns.regions(page_segments, page_rules, gutter), page_rules, em):
             flow.add_region(region)
     return flow
