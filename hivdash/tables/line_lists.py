@@ -9,6 +9,7 @@ from hivdash.tables import grouping, provinces
 from hivdash.tables.cells import Cell, folded, is_missing, is_value, tidy
 from hivdash.tables.choices import Choices
 from hivdash.tables.files import Grid, Rows
+from hivdash.tables.identifiers import ends_in_id
 from hivdash.tables.layout import GivenLayout
 from hivdash.tables.places import DividedTable, pick_place
 from hivdash.tables.split_dates import with_joined_dates
@@ -23,7 +24,7 @@ _MIN_ROWS = 5  # of a table that is taken for a line list unasked
 _NEARLY_ALL = 0.9  # of the rows have their own identifier
 _FEW_CODES = 4  # a column with no more distinct numbers than this holds answers, such as 0 and 1 for no and yes
 # Patterns for folded names.
-_IDENTIFIER = re.compile(r"\w{0,12}id|(case|patient|record|person|serial)(no|num|number|code)|no|\w{0,8}key|case")
+_CASE_NUMBER = re.compile(r"(case|patient|record|person|serial|unique|row)(no|num|number|code|key)|no|key|case")
 _AGE = re.compile(r"age(in)?(years?|yrs?)?|edad|idade|alter")
 _PERSONAL = re.compile(rf"{_AGE.pattern}|sexo?|sexe|gender|\w*(outcome|onset|symptom|occupation|birth)\w*")
 _TALLY = re.compile(
@@ -36,6 +37,10 @@ _ABOUT_TIME = re.compile(r"date|onset|fecha|datum|year|week|day")
 
 def _name(table: Table, column: int) -> str:
     return folded(table.header[column])
+
+
+def _names_an_identifier(name: str) -> bool:
+    return ends_in_id(name) or bool(_CASE_NUMBER.fullmatch(folded(name)))
 
 
 def _is_header(row: list[Cell], next_row: list[Cell]) -> bool:
@@ -118,7 +123,7 @@ def tally_column(table: Table) -> int | None:
 def identifier_column(table: Table) -> int | None:
     """Return the first column that is named as an identifier, and differs between nearly all rows."""
     for column in table.label_columns:
-        if _IDENTIFIER.fullmatch(_name(table, column)):
+        if _names_an_identifier(table.header[column]):
             cells = [cell for cell in sampled_column(table.rows, column) if cell != ""]
             if cells and len(set(cells)) >= _NEARLY_ALL * len(cells):
                 return column
@@ -127,7 +132,7 @@ def identifier_column(table: Table) -> int | None:
 
 def is_about_a_person(name: str) -> bool:
     """Return whether a column's name, such as “age” or “case no.”, is that of no series."""
-    return bool(_PERSONAL.fullmatch(folded(name)) or _IDENTIFIER.fullmatch(folded(name)))
+    return bool(_PERSONAL.fullmatch(folded(name))) or _names_an_identifier(name)
 
 
 def _holds_measurements(table: Table, column: int) -> bool:
@@ -137,6 +142,15 @@ def _holds_measurements(table: Table, column: int) -> bool:
         and len(set(cells)) > _FEW_CODES
         and holds_values(table.rows, column)
     )
+
+
+def _is_plain_series(table: Table, times: list[int], others: list[int]) -> bool:
+    """Return whether each date comes once and has only numbers beside it, which are neither ages nor identifiers."""
+    if len(times) != 1 or not others or not all(holds_values(table.rows, column) for column in others):
+        return False
+    if any(_AGE.fullmatch(_name(table, column)) or _names_an_identifier(table.header[column]) for column in others):
+        return False
+    return len({cell_at(row, times[0]) for _, row in table.rows}) == len(table.rows)
 
 
 def line_list_dates(grid: Grid) -> list[str]:
@@ -153,6 +167,8 @@ def line_list_dates(grid: Grid) -> list[str]:
         return []
     dates = date_columns(table)
     others = [column for column in table.label_columns if column not in dates.values()]
+    if _is_plain_series(table, list(dates.values()), others):
+        return []
     describes_persons = any(_PERSONAL.fullmatch(_name(table, column)) for column in table.label_columns)
     has_ages = any(_AGE.fullmatch(_name(table, column)) and holds_values(table.rows, column) for column in others)
     has_numbers = any(holds_values(table.rows, c) and not is_about_a_person(table.header[c]) for c in others)

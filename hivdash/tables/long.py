@@ -7,6 +7,7 @@ from dataclasses import replace
 from hivdash.errors import InputError
 from hivdash.tables.cells import Cell, folded, is_value, tidy
 from hivdash.tables.files import Grid, Rows
+from hivdash.tables.identifiers import ends_in_id
 from hivdash.tables.merged import filled_down, with_cell
 from hivdash.tables.seasons import Period, calendar_years
 from hivdash.tables.side_by_side import ROWS_COMPARED, columns_of_tables
@@ -25,7 +26,7 @@ from hivdash.tables.time_cells import WEEKS, month_named, time_in, time_in_colum
 from hivdash.tables.times import CALENDAR_YEARS, are_numeric_times, bare_number, is_spreadsheet_date, time_kind_named
 
 # A column with such a name is a label, even if it holds numbers.
-_CODE_NAME = re.compile(r"(^|[ _])(code|id|m49|iso\w*|index)$|[a-z](Code|ID|Id)$|^unnamed", re.IGNORECASE)
+_CODE_NAME = re.compile(r"(^|[ _])(code|m49|iso\w*|index)$|[a-z]code$|^unnamed", re.IGNORECASE)
 # The letter that stands for each kind of period in a time such as 2015 Q1, by the name of its column.
 _PERIOD_LETTERS = {
     "quarter": "Q",
@@ -120,7 +121,8 @@ def _refuse_split_numbers(rows: Rows, width: int) -> None:
 
 def _value_columns(header: list[Cell], names: list[str], rows: Rows, candidates: list[int]) -> list[int]:
     """Return the candidates that hold numbers. Row numbers, years, months and weeks count only if nothing else does."""
-    numeric = [column for column in candidates if holds_values(rows, column) and not _CODE_NAME.search(names[column])]
+    uncoded = [column for column in candidates if not (_CODE_NAME.search(names[column]) or ends_in_id(names[column]))]
+    numeric = [column for column in uncoded if holds_values(rows, column)]
 
     def is_period(column: int) -> bool:
         return _PERIOD_NAME.fullmatch(folded(names[column])) is not None

@@ -16,7 +16,7 @@ from hivdash.tables.reader import Reader
 from hivdash.tables.sums import SUM
 from hivdash.tables.times import UNITS
 from hivdash.tables.values import CellOptions, Series
-from hivdash.tables.weeks import by_week
+from hivdash.tables.weeks import WEEKDAYS, by_week
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,6 +93,7 @@ def read_series(
     limit: float | None = None,
     count: bool = False,
     weekly: bool = False,
+    week_start: str | None = None,
 ) -> Series:
     """Read one series from a CSV, TSV, workbook or zip, given as a path, an open file or its bytes.
 
@@ -105,6 +106,7 @@ def read_series(
 
     With `count`, the file is a line list with a row for each case, and the series is the number of cases on each day.
     Give the column of dates as `series`, by its name, or as `time_column`. With `weekly`, days are summed by week.
+    Weeks begin on Monday, or on a `week_start` such as "sunday".
 
     `dates` is "dmy", "mdy", "ymd" or "my", where they could be read in two ways. A value under the `limit` is censored.
 
@@ -120,6 +122,11 @@ def read_series(
     for setting, switch in (("count", count), ("weekly", weekly)):
         if switch not in (True, False):
             raise SettingError(setting, "must be True or False")
+    if isinstance(week_start, str):
+        week_start = week_start.lower()
+    _check_one_of("week_start", week_start, WEEKDAYS)
+    if week_start and not weekly:
+        raise SettingError("week_start", "needs weekly=True")
     if count and value_column:
         raise SettingError("value_column", "is not for a line list, whose rows are counted")
     if count and isinstance(time_column, str):
@@ -148,4 +155,4 @@ def read_series(
             raise question
         if group and "group" not in result.chosen:
             raise SettingError("group", "needs the group_column that holds it")
-        return by_week(result, begins_at_first_case=count) if weekly else result
+        return by_week(result, begins_at_first_case=count, week_start=week_start) if weekly else result

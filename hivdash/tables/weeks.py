@@ -10,6 +10,7 @@ from hivdash.errors import SettingError
 from hivdash.tables.sums import SHARES_AND_RATES
 from hivdash.tables.values import Series, Skipped
 
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _WEEK = 7  # days
 _A_MONDAY = 1  # the day number of 1 January of the year 1
 _FEWEST_REPORTING_DAYS = 5  # in a week
@@ -46,16 +47,20 @@ def looks_cumulative(series: Series) -> bool:
     return sum(steps) > 0 and sum(step < 0 for step in steps) <= _RARE_FALLS * len(steps)
 
 
-def by_week(series: Series, begins_at_first_case: bool = False) -> Series:
+def by_week(series: Series, begins_at_first_case: bool = False, week_start: str | None = None) -> Series:
     """Return the sums of the whole weeks in a daily series, each at its first day.
 
-    Weeks begin on Monday, or without a calendar on the first day. A week that lacks a day is left out, since its sum
-    would be too low. If the series `begins_at_first_case`, the days before it are known to have none.
+    Weeks begin on `week_start`, which is one of `WEEKDAYS` and by default Monday, or without a calendar on the first
+    day. A week that lacks a day is left out, since its sum would be too low. If the series `begins_at_first_case`, the
+    days before it are known to have none.
     """
     if reason := why_not_summable(series):
         raise SettingError("weekly", reason)
     days = _days(series, series.t)
-    origin = days[0] if series.time_unit else _A_MONDAY
+    if week_start and series.time_unit:
+        raise SettingError("week_start", "needs dates, and these days are only numbered")
+    after_monday = WEEKDAYS.index(week_start or "monday")
+    origin = days[0] if series.time_unit else _A_MONDAY + after_monday
     weeks: dict[int, dict[float, float]] = defaultdict(dict)  # the values by week, and then by the day of the week
     if begins_at_first_case:
         first_week, first_weekday = divmod(days[0] - origin, _WEEK)
@@ -64,7 +69,8 @@ def by_week(series: Series, begins_at_first_case: bool = False) -> Series:
         week, weekday = divmod(day - origin, _WEEK)
         weeks[int(week)][weekday] = value
 
-    notes = ["The days are summed by week, from Monday to Sunday, and each week is dated by its Monday."]
+    first, last = WEEKDAYS[after_monday].capitalize(), WEEKDAYS[after_monday - 1].capitalize()
+    notes = [f"The days are summed by week, from {first} to {last}, and each week is dated by its {first}."]
     if series.time_unit:
         notes = ["The days are summed in weeks from the first, and each week stands at its first day."]
     reporting_days = len({weekday for values in weeks.values() for weekday in values})

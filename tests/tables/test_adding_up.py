@@ -158,3 +158,28 @@ def test_a_sum_needs_something_to_sum():
 def test_another_column_settles_the_order_of_day_and_month():
     text = b"id,onset,reported\na,02/05/2022,13/05/2022\nb,03/05/2022,14/05/2022"
     assert by_date(hivdash.read_series(text, count=True, series="onset")) == {"2 May 2022": 1, "3 May 2022": 1}
+
+
+@pytest.mark.parametrize("name", ["covid", "COVID", "typhoid", "Madrid", "Turkey", "symptomatic"])
+@pytest.mark.parametrize("days", [range(19), [0, 1, 2, 5, 6, 9]])
+def test_a_plain_series_is_no_line_list_whatever_its_name(name, days):
+    values = [3 * day + 1 if day in days else None for day in range(19)]
+    assert hivdash.read_series(daily(values, name)).value == tuple(3 * day + 1 for day in days)
+
+
+@pytest.mark.parametrize("name", ["id", "case_id", "caseID", "CASEID", "Patient Key"])
+def test_numbered_cases_are_a_line_list(name):
+    with pytest.raises(ChoiceNeeded, match="line list"):
+        hivdash.read_series(daily(range(1, 20), name))
+
+
+def test_weeks_can_begin_on_any_day():
+    series = hivdash.read_series(daily([9] + [1, 2] * 7), weekly=True, week_start="Sunday")
+    assert by_date(series) == {"7 Mar 2021": 10, "14 Mar 2021": 11}
+    assert "from Sunday to Saturday" in series.notes[-1]
+
+
+@pytest.mark.parametrize("choices", [{"week_start": "sunday"}, {"week_start": "someday", "weekly": True}])
+def test_a_wrong_start_of_the_week_is_refused(choices):
+    with pytest.raises(hivdash.SettingError, match="week_start"):
+        hivdash.read_series(daily([1, 2] * 8), **choices)

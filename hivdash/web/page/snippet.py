@@ -237,6 +237,7 @@ def _read_series(view: View, slot: str, file_names: Sequence[str]) -> str:
         arguments["sheet"] = series.sheet or first_series.sheet
     arguments |= pointed_in(view, slot)._asdict()
     arguments |= {name: True for name in ("count", "weekly") if series.value(name)}
+    arguments["week_start"] = series.week_start if series.weekly else None
     return f"hivdash.read_series({file_names[file_number - 1]!r}{_keyword_arguments(arguments)})"
 
 

@@ -39,6 +39,7 @@ _SERIES_SETTINGS = (
     "repeats",
     "dates",
     "limit",
+    "week_start",
     *_SERIES_SWITCHES,
     *GivenLayout._fields,
 )

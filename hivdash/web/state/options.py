@@ -40,6 +40,7 @@ from hivdash.papers.dimensional import DIMENSIONAL
 from hivdash.papers.index import paper_of
 from hivdash.tables.days import ORDERS
 from hivdash.tables.times import UNITS, time_written
+from hivdash.tables.weeks import WEEKDAYS
 from hivdash.web.state import fitted_data
 from hivdash.web.state.option_kinds import (
     Option,
@@ -71,6 +72,7 @@ FILE_KEYS = (
     "limit",
     "count",
     "weekly",
+    "week_start",
     *LAYOUT_KEYS,
 )
 SERIES_KEYS = ("measure", "errors", "reporting")  # what a series means, as opposed to where it is in its file
@@ -268,6 +270,7 @@ def _fit_options(model: Model) -> dict[str, Option]:
         "dates": choice(ORDERS, None),
         "limit": between(1e-30, _LARGEST, None),
         **dict.fromkeys(("count", "weekly"), _ON_OR_OFF),
+        "week_start": choice(WEEKDAYS, None),
         "errors": choice(ERRORS, None),
         "reporting": _or_fitted(between(1e-9, 1, None)),
     }

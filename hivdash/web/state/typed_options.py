@@ -45,6 +45,7 @@ class SeriesOptions:
     limit = _Attribute[float | None]("limit")
     count = _Attribute[int]("count")
     weekly = _Attribute[int]("weekly")
+    week_start = _Attribute[str | None]("week_start")
     errors = _Attribute[str | None]("errors")
     reporting = _Attribute[float | str | None]("reporting")
 

@@ -45,3 +45,9 @@ def test_the_api_counts_and_sums_too(client):
     assert client.post(address, data=LINE_LIST.read_bytes()).json["value"][:5] == [1, 0, 1, 5, 9]
     assert client.post(f"{address}&weekly=true", data=LINE_LIST.read_bytes()).json["value"] == [36]
     assert client.post(f"{address}&weekly=often", data=LINE_LIST.read_bytes()).status_code == 400
+
+
+def test_the_start_of_the_week_can_be_chosen():
+    data = daily([9] + [1, 2] * 7)
+    assert "Weeks begin on" in str(read(data, "fit.weekly=1").content)
+    assert values(data, "fit.weekly=1&fit.week_start=sunday") == (10, 11)

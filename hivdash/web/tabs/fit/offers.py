@@ -2,8 +2,8 @@
 
 from hivdash.fitting.measures import RATES
 from hivdash.tables.sums import SUM
-from hivdash.tables.weeks import looks_cumulative, why_not_summable
-from hivdash.web.components.markup import Node, button, el, row
+from hivdash.tables.weeks import WEEKDAYS, looks_cumulative, why_not_summable
+from hivdash.web.components.markup import Node, button, el, row, select
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit.slots import Slot
 
@@ -24,7 +24,7 @@ def offer_of_counting(slot: Slot) -> Node | None:
 def counting_switch(view: View, slot: str) -> Node:
     """Return the button that takes a sheet as a line list, or no longer does."""
     is_on = bool(view.options.series(slot).count)
-    edits = {f"{slot}.{key}": None for key in ("series", "value", "weekly", "group")}
+    edits = {f"{slot}.{key}": None for key in ("series", "value", "weekly", "week_start", "group")}
     return button("Count rows as cases", edits | {f"{slot}.count": None if is_on else "1"}, aria_pressed=is_on)
 
 
@@ -46,11 +46,20 @@ def _weeks_switch(view: View, slot: Slot) -> Node | None:
         holds_counts = options.measure in RATES if options.measure else not looks_cumulative(slot.series)
         if not holds_counts:
             return None
-    edits = {f"{slot.name}.weekly": None if options.weekly else "1"}
+    edits = {f"{slot.name}.weekly": None if options.weekly else "1", f"{slot.name}.week_start": None}
     return button("Sum by week", edits, aria_pressed=bool(options.weekly))
+
+
+def _week_start_menu(view: View, slot: Slot) -> Node | None:
+    """Return the choice of the day on which weeks begin, if dated days are summed by week."""
+    if not view.options.series(slot.name).weekly or (slot.series and slot.series.time_unit):
+        return None
+    days = {day: day.capitalize() for day in WEEKDAYS}
+    return select(view, f"{slot.name}.week_start", "Weeks begin on", days, initial="monday")
 
 
 def switches(view: View, slot: Slot) -> list[Node]:
     """Return the buttons for the ways of adding up that are in use for a slot, or that suit its file."""
     counting = counting_switch(view, slot.name) if view.options.series(slot.name).count else None
-    return [switch for switch in (counting, _provinces_switch(view, slot), _weeks_switch(view, slot)) if switch]
+    controls = (counting, _provinces_switch(view, slot), _weeks_switch(view, slot), _week_start_menu(view, slot))
+    return [control for control in controls if control]

@@ -88,7 +88,9 @@ class SlotReader:
         slot = Slot(name)
         try:
             series = self._open(slot).read(place, options.series, options.group, cell_options)
-            slot.series = by_week(series, begins_at_first_case=bool(options.count)) if options.weekly else series
+            if options.weekly:
+                series = by_week(series, begins_at_first_case=bool(options.count), week_start=options.week_start)
+            slot.series = series
         except TimeLimitError:
             raise
         except InputError as error:

@@ -40,7 +40,7 @@ def _dependent_keys(slot: Slot, key: str) -> list[str]:
         return list(SERIES_KEYS)
     if key != "sheet":
         return []
-    keys = ["group", "series", "decimal", "dates", "count", "weekly", *LAYOUT_KEYS]
+    keys = ["group", "series", "decimal", "dates", "count", "weekly", "week_start", *LAYOUT_KEYS]
     if slot.name == FIRST_SLOT:
         keys.append("place")
     return keys
