@@ -33,7 +33,10 @@ def _model_from(model: Model, start: float) -> Model:
 
 
 def from_time(scenario: Scenario, start: float) -> Scenario:
-    """Return the rest of a scenario's run as a scenario of its own, with the values that hold at `start` throughout."""
+    """Return the rest of a scenario's run as a scenario of its own, with the values that hold at `start` throughout.
+
+    Timed changes after `start` are dropped. The horizon is not shortened, so the run ends that much later.
+    """
     run = simulate(replace(scenario, t_end=start), 2)
     if run.stopped_at is not None:
         raise SettingError("start", "the run stops before the plan would begin")

@@ -160,7 +160,7 @@ def planner_problem(
     left out is the lever's default. `discount` is a rate per unit of the model's time.
 
     With a `start`, the scenario first runs to that time, and the plan's times and `horizon` count from there. After a
-    fit, `start=fit.time_of(2026)` plans from that year.
+    fit, `start=fit.time_of(2026)` plans from that year. The plan leaves out any timed change after its start.
     """
     model = scenario.model
     Capability.CONTROL.check(scenario)

@@ -61,7 +61,8 @@ class Clock:
         if len(units) > 1:
             raise InputError("the series do not count time in the same way; give them all dates, or all one unit")
         if question := time_unit_question(model, all_series):
-            raise InputError(f"{question.text} Say so in its text, with a line such as “{question.answers[0].lines}”")
+            remedy = f"Add a line such as “{question.answers[0].lines}” to its text, or “time: years” for yearly rates"
+            raise InputError(f"{question.text} {remedy}")
         unit = units.pop()
         model_years = YEARS_IN.get(model.presentation.time_unit, 1.0)
         years = model_years if unit == "model" else YEARS_IN.get(unit, 1.0)

@@ -29,8 +29,9 @@ from hivdash.fitting.record import FitRecord, Observations
 from hivdash.fitting.results import Estimate, Fit
 from hivdash.fitting.sampling import Sampling
 from hivdash.fitting.selection import name_for, unlike
-from hivdash.fitting.unknowns import POPULATION
+from hivdash.fitting.unknowns import POPULATION, SHARE
 from hivdash.immutable import FrozenMapping
+from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable, rounded
 
 _BEST_TOLERANCE = 1e-9  # of the run that gives the fitted curve
@@ -119,6 +120,23 @@ def _warnings_about_errors(problem: FitProblem, series: Mapping[str, FittedSerie
         elif data.period and data.noise.NAME == Normal.NAME and not (data.fitted.value % 1).any():
             fault = f"Normal errors give small and large counts of “{data.label}” the same scatter"
             yield f"{fault}, {_TRY_NEGATIVE_BINOMIAL}"
+
+
+def _notes_about_size(problem: FitProblem, scenario: Scenario, people: float) -> Iterator[str]:
+    """Yield a note wherever the population means something other than a reader would assume."""
+    model = problem.model
+    if problem.is_in_people and not model.presentation.dimensionless and not math.isclose(people, 1, rel_tol=1e-3):
+        note = f"This model cannot be resized, so one unit of a state stands for {readable(people)} people"
+        if not is_in_shares(model):
+            note += ", and so does one unit of any number of people in its equations"
+        yield f"{note}. The page multiplies its counts by that; in Python, multiply them by people_per_unit."
+    is_start_fitted = problem.index_of(SHARE) is not None or any(name.startswith("init.") for name in problem.free)
+    if problem.population is not None and not is_start_fitted and model.cases:
+        first_cases = readable(people * sum(scenario.start[index] for index in model.cases))
+        yield (
+            f"The start values keep their proportions in the population that was given, so {first_cases} are infected "
+            "at the start. To keep them as they are, leave the population out; to fit one, free it."
+        )
 
 
 def _set_shared_scale(problem: FitProblem, means: list[np.ndarray]) -> None:
@@ -235,7 +253,7 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
         warnings=tuple(warnings),
         first_year=None if problem.clock.unit else origin,
         doubts=doubts,
-        notes=tuple(problem.notes),
+        notes=(*problem.notes, *_notes_about_size(problem, scenario, people)),
         origin=origin,
         log_likelihood=log_likelihood,
         profiles=FrozenMapping(profiles_of(problem, best, explored.traces) if explored else {}),

@@ -42,17 +42,22 @@ class Observations(NamedTuple):
 
     @classmethod
     def of(cls, measure: str, series: FittedSeries, period: float) -> "Observations":
-        """Return the values of a fitted series, rounded, and thinned if there are many."""
+        """Return the values of a fitted series, rounded, and thinned if there are many.
+
+        The last fitted value is always kept, since a projection begins there.
+        """
         assert series.in_model_time
         times, values = series.in_model_time
         stride = math.ceil(len(times) / MOST_POINTS)
+        last_fitted = len(series.t) - 1
+        kept = slice(last_fitted % stride, None, stride)
         return cls(
             measure=measure,
-            t=tuple(rounded(time, 6) for time in times[::stride]),
-            value=tuple(rounded(value, 6) for value in values[::stride]),
+            t=tuple(rounded(time, 6) for time in times[kept]),
+            value=tuple(rounded(value, 6) for value in values[kept]),
             factor=series.factor,
             period=rounded(period, 7),
-            fitted_until=rounded(times[len(series.t) - 1], 6),
+            fitted_until=rounded(times[last_fitted], 6),
         )
 
 

@@ -85,6 +85,12 @@ def test_a_fit_is_used_repeated_planned_from_shared_and_outdated(visit):
 
     user.press("Fit", "tab").type("p.gamma", "0.3")
     expect(main).to_contain_text("The last fit is out of date")
+    user.page.route("**/*", lambda route: None)  # The server's answer is held back, so the fit stays under way.
+    user.page.get_by_role("button", name="Fit", exact=True).last.click()
+    expect(main).to_contain_text("Fitting…")
+    expect(main).not_to_contain_text("Use these values")
+    user.page.unroute_all(behavior="ignoreErrors")
+    user.open(user.page.url.removeprefix(user.root))
     user.press("Back to the fitted values").open(
         user.page.url.removeprefix(user.root).replace("tab=fit", "tab=model&part=edit")
     )

@@ -63,9 +63,11 @@ export function Job({ name, label, version: inputsVersion, manual = false, uploa
 
   const isBusy = isRunning || isStale;
   const progress = isRunning ? { label: job.waiting || label, progress: job.progress } : { label };
+  // An outdated result stays away while its successor is computed, or its buttons would take up the wrong values.
+  const content = outdated && job.shown !== version ? null : job.content;
   const result = job.failure
     ? h(Failure, { text: job.failure, retry: () => startJob(name, upload) })
-    : h(Guarded, { node: job.content, retryKey: job.content });
+    : h(Guarded, { node: content, retryKey: content });
   return h(
     "div",
     { className: classNames({ job: true, wide, tall, stale: isStale }), "data-job": name, "aria-busy": isBusy, ref: element },

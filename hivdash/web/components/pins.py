@@ -1,11 +1,13 @@
 """Pinned scenarios, and the table of how the live scenario differs from them."""
 
+import math
 from typing import NamedTuple
 
 from hivdash.analysis.whatif.comparison import Summary, summarise_briefly
 from hivdash.analysis.whatif.effect import difference
 from hivdash.figures.labels import with_unit
 from hivdash.formats.questions import deaths_question, population_question
+from hivdash.numbers import headcount
 from hivdash.web.components.markup import Node, box, button, el, note, number_cell, table
 from hivdash.web.state.link_names import as_link
 from hivdash.web.state.options import MAX_NAME, PINS
@@ -14,6 +16,7 @@ from hivdash.web.state.view import View
 DIFFERENCES_TITLE = "Differences"
 NO_PREVALENCE = "The endemic prevalence of so large a model is sought only for the verdict."
 
+_SAME_POPULATION = 0.01  # a relative difference
 _PEAK_TIME_NOISE = 1e-3  # A curve is flat at its peak, so the time is less exact than the height.
 
 
@@ -96,10 +99,25 @@ def _live_minus_pinned(view: View, live: Summary, pinned: Summary) -> ShownSumma
     return changes._replace(peak_time=view.units.clock(delay) - view.units.clock(0.0))
 
 
+def _other_populations(view: View) -> str:
+    """Return a sentence for each pin whose population is not that of the fit, as with a pin of another country."""
+    if not view.options.data:
+        return ""
+    live = view.scenario.population_at_start * view.units.people
+    sentences = []
+    for slot, pin in view.link.pins.items():
+        pinned = pin.population_at_start * view.units.people
+        if not math.isclose(pinned, live, rel_tol=_SAME_POPULATION):
+            sizes = f"starts with a population of {headcount(pinned)}, and not {headcount(live)}"
+            sentences.append(f"“{view.options.pin_name(slot)}” {sizes}, so its counts differ for that reason too.")
+    return " ".join(sentences)
+
+
 def _explanation(view: View) -> Node:
     span = f"Totals cover {view.units.duration(view.scenario.t_end)}"
     has_question = deaths_question(view.model) or population_question(view.model)
     return note(
+        _other_populations(view),
         with_unit(span, view.units.people_name, "{}, in {}") + ".",
         f"The peak and the deaths, from any cause, are of those {view.words.cases}.",
         "A run that stops early has no totals. A difference within the solver's error is shown as 0.",

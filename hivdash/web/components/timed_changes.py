@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from hivdash.analysis.whatif.effect import EffectRange
+from hivdash.models.in_time.changes import Change
 from hivdash.numbers import brief, exact, rounded
 from hivdash.web.components.markup import Node, button, el, note, number_cell, row, table
 from hivdash.web.state.link_names import link_name
@@ -24,7 +25,6 @@ _REMARKS = {
     **dict.fromkeys(("stability", "goal", "check", "conditions", "derivation"), _USES_FINAL_VALUES),
     "sweep": "The runs have the timed changes, and the sweep varies the value before them. R₀ is the final one.",
     "sensitivity": "Elasticities use the final values. The samples scale each timed change with its parameter.",
-    **dict.fromkeys(PARTS["control"], "A plan has only those timed changes that come before it begins."),
     "fit": "The fit has the timed changes, on their dates. Without a first year, they count from the first value.",
     **dict.fromkeys(("equations", "edit"), "The timed changes are not in the text, but exports have them."),
     "claims": "This does not use the timed changes.",
@@ -35,8 +35,21 @@ _ABOUT_THE_RANGE = (
 )
 
 
+def _remark_on_a_plan(view: View) -> Node:
+    """Return a caution that names the timed changes which a plan leaves out, or else a note that it has them all."""
+    start = view.link.control_start
+    left_out = [change for change in view.scenario.changes if change.time > start]
+    if not left_out:
+        return el("p.note.wide.timed", "The plan has the timed changes, which all come before it.", key="changes")
+    listed = "; ".join(_change_in_words(view, change) for change in left_out)
+    text = f"This plan leaves out {listed}. It has only the changes up to its start, which is under “Plan from”."
+    return el("p.caution.wide", text, key="changes")
+
+
 def remark(view: View, place: str) -> Node | None:
     """Return a note on how a tab, or a part of one, treats the timed changes, if there are any."""
+    if view.scenario.changes and place in PARTS["control"]:
+        return _remark_on_a_plan(view)
     if not view.scenario.changes or place not in _REMARKS:
         return None
     return el("p.note.wide.timed", _REMARKS[place], key="changes")
@@ -89,11 +102,16 @@ def _effect_rows(view: View) -> list[list[Any]]:
     return rows
 
 
+def _change_in_words(view: View, change: Change) -> str:
+    symbol = view.model.notation.symbols[change.parameter]
+    return f"{symbol} = {brief(change.value)} from {view.units.date(change.time, 6)}"
+
+
 def _changes_in_words(view: View) -> str:
     phrases = []
-    for time, parameter, value in view.scenario.changes:
-        phrase = f"{view.model.notation.symbols[parameter]} = {brief(value)} from {view.units.date(time, 6)}"
-        if time >= view.scenario.t_end:
+    for change in view.scenario.changes:
+        phrase = _change_in_words(view, change)
+        if change.time >= view.scenario.t_end:
             phrase += " (past the horizon, so only the long run has it)"
         phrases.append(phrase)
     return "; ".join(phrases) + "."

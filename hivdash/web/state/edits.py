@@ -13,7 +13,7 @@ from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.models.in_time.changes import AT, MAX_CHANGES, TOO_MANY, checked_time, timed
 from hivdash.numbers import exact, parse_number, rounded
 from hivdash.papers.dimensional import DIMENSIONAL, from_dimensional, to_dimensional
-from hivdash.web.state import fitted_links, link, policies
+from hivdash.web.state import fitted_links, fitted_pins, link, policies
 from hivdash.web.state.link_names import as_link, link_names, settings_named
 from hivdash.web.state.moments import time_at
 from hivdash.web.state.options import MAX_STARTS, write_starts
@@ -118,7 +118,7 @@ def _expand_timed_changes(view: View, stem: str, text: str | None) -> Edits:
 
 
 def _is_compound(view: View, name: str) -> bool:
-    is_named = name in (_CLICK, policies.POLICY, fitted_links.REAL_POPULATION)
+    is_named = name in (_CLICK, policies.POLICY, fitted_links.REAL_POPULATION, fitted_pins.MOVE_PINS)
     return is_named or name.endswith(AT) or _is_dimensional_rate(view, name)
 
 
@@ -132,6 +132,8 @@ def _expand(view: View, name: str, text: str | None) -> Edits:
         return policies.edits_of_policy(view, text)
     if name == fitted_links.REAL_POPULATION:
         return fitted_links.with_population(view.link, text)
+    if name == fitted_pins.MOVE_PINS:
+        return fitted_pins.expanded(view.link, text)
     if name == _CLICK:
         return _expand_click(view, text)
     return _expand_dimensional_rate(view, name.removeprefix(_DIMENSIONAL_PREFIX), text)

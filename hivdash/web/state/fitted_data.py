@@ -22,11 +22,11 @@ from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.fingerprint import fingerprint
 from hivdash.fitting.measures import COUNTS, measures, own_name
 from hivdash.fitting.record import MOST_POINTS, FitRecord, Observations
-from hivdash.formats.text import CUSTOM
 from hivdash.immutable import FrozenMapping
 from hivdash.models.model import Model
 from hivdash.models.scenario import Calendar
 from hivdash.numbers import rounded
+from hivdash.papers.catalogue import MODELS
 from hivdash.web.state.packing import packed, unpacked
 
 _MOST_STEPS = 999  # so that a value in a column takes about three digits
@@ -154,7 +154,7 @@ def _read_fields(model: Model, fields: Any) -> FitRecord:
     # An older link does not say which equations were fitted, so those that it opens with stand for them. So do those
     # of a built-in model, since a later release adds to them only what leaves its runs as they were.
     model_name = str(details.get("model", model.name))[:100]
-    is_built_in = model.name == model_name != CUSTOM
+    is_built_in = model.name == model_name and model_name in MODELS
     data = FitRecord(
         series=observations,
         years=_number(years),

@@ -24,7 +24,8 @@ _DIGITS = 7
 Edits = dict[str, str | None]
 
 
-def _values(scenario: Scenario, prefix: str = "") -> dict[str, str]:
+def link_values(scenario: Scenario, prefix: str = "") -> dict[str, str]:
+    """Return a scenario's settings for a link, without the digits that no fit determines."""
     return as_link(scenario.model, {name: rounded(value, _DIGITS) for name, value in scenario.changed.items()}, prefix)
 
 
@@ -48,7 +49,7 @@ def settings_of(fit: Fit, t_end: float) -> dict[str, str]:
     """
     scenario = replace(fit.scenario, t_end=t_end)
     record = fit.record
-    settings = _values(scenario) | _scales(scenario, record) | {"data": fitted_data.write(record)}
+    settings = link_values(scenario) | _scales(scenario, record) | {"data": fitted_data.write(record)}
     if record.calendar and not Capability.CONTROL.refusal(scenario.model):
         units = LinkState.of(scenario, {"year": record.calendar.first_year}).units
         settings["control.from"] = time_text(replace(units, years=fit.years_per_unit), fit.scenario.t_end)
@@ -78,7 +79,7 @@ def back_to_the_fit(link: LinkState, record: FitRecord) -> Edits:
         fitted = replace(fitted, t_end=scenario.t_end, changes=scenario.changes)
     elif record.can_project:
         fitted = replace(fitted, t_end=max(scenario.t_end, fitted.t_end))
-    return link.resetting({}) | _values(fitted) | _scales(fitted, record)
+    return link.resetting({}) | link_values(fitted) | _scales(fitted, record)
 
 
 def with_population(link: LinkState, text: str) -> Edits:
@@ -90,7 +91,7 @@ def with_population(link: LinkState, text: str) -> Edits:
     factor = population / record.best_scenario(link.model).population_at_start
     record = record.in_population(link.model, population)
     edits: Edits = dict.fromkeys(as_link(link.model, link.scenario.changed))
-    edits |= _values(resized(link.scenario, factor))
+    edits |= link_values(resized(link.scenario, factor))
     for slot, pin in link.pins.items():
-        edits |= _values(resized(pin, factor), f"{slot}.")
+        edits |= link_values(resized(pin, factor), f"{slot}.")
     return edits | _scales(link.scenario, record) | {"data": fitted_data.write(record), "fit.population": text}

@@ -9,8 +9,10 @@ import pytest
 
 import hivdash
 from hivdash.fitting.fingerprint import fingerprint
+from hivdash.fitting.record import MOST_POINTS, Observations
+from hivdash.web.components import pins, timed_changes
 from hivdash.web.routes.regions import regions_of
-from hivdash.web.state import edits, fitted_links, link
+from hivdash.web.state import edits, fitted_data, fitted_links, fitted_pins, link
 from hivdash.web.state.link_state import EQUATIONS, FIRST_YEAR
 from hivdash.web.state.offered import model_for
 from hivdash.web.tabs.explore import fitted_series
@@ -183,3 +185,72 @@ def test_a_plan_starts_after_the_data_or_on_a_date_and_meets_the_rates_of_that_t
 def test_a_policy_in_the_text_follows_the_population():
     view = edited(taken_up(fitted(MASS_ACTION + "preset Cut: beta@5 = 0.00035")), {"apply.policy": "0"})
     assert view.scenario["beta@5"] == pytest.approx(3.5e-6)
+
+
+def with_pins_moved(view, fit):
+    taking_up = fitted_pins.edit_for(fit) | view.link.resetting({}) | fitted_links.settings_of(fit, 30)
+    return edited(view, taking_up)
+
+
+@pytest.mark.parametrize("text", [MASS_ACTION, TYPED_N], ids=["mass action", "typed N"])
+def test_a_pin_keeps_its_dates_and_takes_the_population_of_a_fit(text):
+    fit = fitted(text)
+    settings = {"year": "1987", "pin1": "Cut", "pin1.p.beta@8": "0", "pin1.p.beta@1": str(typed(text)["beta"] / 2)}
+    before = link.read(fit.scenario.model, settings)[0]
+    after = with_pins_moved(before, fit)
+    pin = after.link.pins["pin1"]
+    assert [after.units.clock(change.time) for change in pin.changes] == [1995]
+    in_1996 = [
+        hivdash.simulate(view.link.pins["pin1"].change(t_end=1996 - view.units.first_year))["I"][-1]
+        for view in (before, after)
+    ]
+    assert in_1996[1] == pytest.approx(100 * in_1996[0], rel=1e-4)
+    assert with_pins_moved(after, fit).link.pins == after.link.pins
+
+
+def test_a_pin_in_real_people_keeps_its_size_and_the_table_says_so():
+    first = taken_up(fitted())
+    pinned = edited(first, pins.pin_button(first)[1]["edits"])
+    assert "starts with a population" not in str(pins.differences_table(pinned))
+    second = with_pins_moved(pinned, fitted(population=2e5))
+    assert second.link.pins["pin1"].population_at_start == pytest.approx(1e5)
+    assert "starts with a population of 100" in str(pins.differences_table(second))
+
+
+def test_control_names_the_changes_that_a_plan_leaves_out():
+    view = cut(taken_up(fitted()), "1995")
+    assert "leaves out β = " in str(timed_changes.remark(edited(view, {"control.from": "1994"}), "plan"))
+    assert "leaves out" not in str(timed_changes.remark(edited(view, {"control.from": "1995"}), "plan"))
+
+
+def test_a_fit_of_a_hosted_model_is_out_of_date_once_its_file_changes():
+    fit = fitted()
+    hosted = hivdash.parse_model(MASS_ACTION, "village")
+    text = fitted_data.write(replace(fit.record, model_name="village", equations=fingerprint(hosted)))
+    assert fitted_data.read(hosted, text).has_equations_of(hosted)
+    changed = hivdash.parse_model(MASS_ACTION.replace("beta*S*I", "2*beta*S*I"), "village")
+    assert not fitted_data.read(changed, text).has_equations_of(changed)
+
+
+def test_a_thinned_series_keeps_its_last_fitted_value():
+    series = replace(fitted().series["people"], t=np.arange(364.0), in_model_time=(np.arange(380.0), np.ones(380)))
+    observations = Observations.of("people", series, 0)
+    assert observations.fitted_until == 363 and 363 in observations.t and len(observations.t) <= MOST_POINTS
+
+
+def test_a_fit_says_when_its_states_are_not_people():
+    assert "stands for 100\u202f000 people" in " ".join(fitted(SHARES).notes).replace("\u2009", "\u202f")
+    assert not any("people_per_unit" in note for note in fitted().notes)
+
+
+def test_a_fit_says_when_a_population_changes_a_start_that_is_not_fitted():
+    truth = typed(MASS_ACTION)
+    data = made_by(truth, "people", 1, 0.02)
+    assert "20 are infected at the start" in " ".join(hivdash.fit(truth, data, "I", "beta", population=2000).notes)
+    assert not hivdash.fit(truth, data, "I", "beta").notes
+
+
+def test_control_says_when_a_fitted_value_lies_outside_a_levers_range():
+    view = edited(taken_up(fitted()), {"tab": "control", "lever": "gamma"})
+    assert "lies outside this range" not in str(regions_of(view))
+    assert "lies outside this range" in str(regions_of(edited(view, {"p.gamma": "50"})))

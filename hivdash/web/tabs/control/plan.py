@@ -30,20 +30,25 @@ def _part_label(view: View, result: ControlResult, name: str) -> str:
     return symbol
 
 
+def _cost_cell(value: float | None) -> Node:
+    """Return a cell with enough digits to tell plans apart. A large value is whole, with its thousands grouped."""
+    return number_cell(value, 5 if abs(value or 0) >= 1e5 else 7)
+
+
 def _objective_table(view: View, result: ControlResult) -> Node:
     """Return the table of the optimal J and its parts, and of J under two simpler plans."""
     parts: Counter[str] = Counter()
     for name, value in result.parts.items():  # The groups of one compartment are added up.
         parts.update({stem_of(name) if name in view.model.state_names else name: value})
-    rows = [["Optimal J", number_cell(result.J, 7)]]
+    rows = [["Optimal J", _cost_cell(result.J)]]
     for name, total in parts.items():
-        rows.append([el("span.muted", rich(f"of which {_part_label(view, result, name)}")), number_cell(total, 7)])
+        rows.append([el("span.muted", rich(f"of which {_part_label(view, result, name)}")), _cost_cell(total)])
     constants = ", ".join(
         f"{view.model.parameter(name).symbol} = {readable(value)}" for name, value in result.best_constant.items()
     )
-    rows.append([rich(f"Best constant effort: {constants}"), number_cell(result.J_best_constant, 7)])
+    rows.append([rich(f"Best constant effort: {constants}"), _cost_cell(result.J_best_constant)])
     uncontrolled = result.J_uncontrolled if np.isfinite(result.J_uncontrolled) else None
-    rows.append(["At the sliders' values", number_cell(uncontrolled, 7)])
+    rows.append(["At the sliders' values", _cost_cell(uncontrolled)])
     return table("J and its parts", ["Plan", "J"], rows)
 
 

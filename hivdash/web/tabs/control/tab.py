@@ -99,6 +99,10 @@ def _lever_row(view: View, lever: Lever) -> Node:
         if not is_declared and lever.free != current:
             label = rich(f"Count effort from {symbol} = {readable(current)}")
             fields.append(button(label, {f"free.{name}": exact(current)}, className="link"))
+    value = view.scenario.values_at(view.link.control_start)[view.model.parameter_names.index(name)]
+    if not lever.low <= value <= lever.high:
+        fault = f"{symbol} = {readable(value)} lies outside this range, so no plan can leave it as it is."
+        fields.append(el("p.caution", rich(fault)))
     return el("div.row.form", fields, key=name)
 
 

@@ -44,7 +44,7 @@ def _axis_title(label: str) -> str:
     if words[half:]:
         title += "\n" + " ".join(words[half:])
     if "percent" in label or "%" in label:
-        title += ", %"
+        title += ", %" if words[half:] else ",\n%"
     return title
 
 

@@ -17,7 +17,7 @@ from hivdash.numbers import percent, readable, rounded
 from hivdash.tables.values import Series
 from hivdash.web.components import charts
 from hivdash.web.components.markup import Node, alert, button, el, note, number_cell, page_link, rich, row, table
-from hivdash.web.state import fitted_links
+from hivdash.web.state import fitted_links, fitted_pins
 from hivdash.web.state.link_names import address
 from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.option_kinds import write_names
@@ -44,7 +44,7 @@ def _edits_that_use(view: View, fit: Fit, t_end: float) -> fitted_links.Edits:
     """Return the edits of “Use these values”."""
     free = ticked_as_free(view)
     record = replace(fit.record, free=_renamed(view, fit, free), source=fitted_links.source_of(view.link, free))
-    edits = view.link.resetting({}) | {"tab": "explore"}
+    edits = fitted_pins.edit_for(fit) | view.link.resetting({}) | {"tab": "explore"}
     if view.options.control_from is not None:
         edits["control.from"] = None
     if record.free != free:
