@@ -331,7 +331,8 @@ def analyse_together(scenarios: Sequence[Scenario]) -> list[Analysis | None]:
     first = scenarios[0].final
     rows = [scenario.final.values for scenario in scenarios]
     source = source_at(first, rows)
-    if not isinstance(source, Searched) or first.model.dynamics.events:
+    # Scheduled events can need a periodic R0, which is slow and gains nothing from being found together.
+    if not isinstance(source, Searched) or not all(event.condition for event in first.model.dynamics.events):
         return [None] * len(rows)
     results = source.steady_states()
     at_time_zero = initial_r0_of_each(scenarios)

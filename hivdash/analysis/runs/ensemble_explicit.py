@@ -89,7 +89,10 @@ def solve_explicit_chart(ensemble: Ensemble, chart: ChartSampling) -> EnsembleSa
 
     # Many steps mean quick waves, unless there are as many segments.
     parts = 1 + solutions.count // (2 * max(len(GRID), len(chart.edges)))
-    t = chart.times([subdivided(shares, parts) for shares in chart.first_shares(ensemble)])
+    shares = chart.first_shares(ensemble)
+    if parts > 1:
+        shares = [subdivided(of_segment, parts) for of_segment in shares]
+    t = chart.times(shares)
     states, past = _states_and_past(solutions, batch.delays, t)
     # Whether a run that comes near 0 breaks down is for the exact solver to say.
     is_clear = (states[at_risk].min(1) > _CLEAR_OF_ZERO * states[at_risk].max(1)).all(0)

@@ -54,7 +54,8 @@ class ChartSampling(NamedTuple):
         grid_positions = np.interp(self.edges / self.edges[-1], GRID, np.arange(len(GRID)))
         gap_counts = np.maximum(np.ceil(np.diff(grid_positions, axis=0).max(1)), _FEWEST_GAPS).astype(int)
         first_count, *later_counts = gap_counts + 1
-        shares = [GRID[:first_count] / GRID[first_count - 1], *(np.linspace(0, 1, count) for count in later_counts)]
+        even_shares = {count: np.linspace(0, 1, count) for count in set(later_counts)}
+        shares = [GRID[:first_count] / GRID[first_count - 1], *(even_shares[count] for count in later_counts)]
         # Accurate totals and peaks need the spare samples of a long run, which a rough chart can do without.
         spare = spare_samples(self.edges[-1].max(), ensemble.model)
         if ensemble.tolerance < ROUGH_TOLERANCE and spare > 1:
@@ -63,14 +64,11 @@ class ChartSampling(NamedTuple):
 
     def times(self, shares: list[np.ndarray]) -> np.ndarray:
         """Return the times at some shares of each segment, as [time, member]. Each breakpoint has one on both sides."""
-        parts = []
-        for number, of_segment in enumerate(shares):
-            begin = self.edges[number] * (1 + BESIDE)
-            end = self.edges[number + 1]
-            if number + 1 < len(shares):
-                end = end * (1 - BESIDE)
-            parts.append(np.outer(1 - of_segment, begin) + np.outer(of_segment, end))
-        return np.vstack(parts)
+        begins = self.edges[:-1] * (1 + BESIDE)
+        ends = np.vstack([self.edges[1:-1] * (1 - BESIDE), self.edges[-1]])
+        segments = np.repeat(np.arange(len(shares)), [len(of_segment) for of_segment in shares])
+        all_shares = np.concatenate(shares)[:, None]
+        return (1 - all_shares) * begins[segments] + all_shares * ends[segments]
 
 
 class EnsembleSamples(NamedTuple):

@@ -152,6 +152,18 @@ def test_one_search_for_all_finds_what_each_alone_does(name):
         assert [each.prevalence for each in joint.equilibria] == pytest.approx([x.prevalence for x in alone.equilibria])
 
 
+def test_a_model_with_conditional_events_is_analysed_in_one_search_too():
+    model = hivdash.parse_model(
+        "infected: I\nb = 0.3\n-> S: 10\nS -> I: b*S*I/1000\nI ->: 0.1*I\nS ->: 0.01*S\n"
+        "S(0) = 990; I(0) = 10\nwhen I > 200: I = I/2"
+    )
+    cases = [hivdash.scenario(model, b=b) for b in (0.05, 0.2, 0.4)]
+    joint = analyse_together(cases)
+    assert [each.r0 for each in joint] == pytest.approx([0.5, 2, 4])
+    assert [len(each.equilibria) for each in joint] == [1, 2, 2]
+    assert [each.r0_note for each in joint] == [hivdash.analyse(case).r0_note for case in cases]
+
+
 def test_points_keep_six_digits_at_any_size():
     y = np.array([0, 1e-300, -2.5e-7, np.nan, 1 / 3, 2030.125, 9.87654321e200, -np.nan])
     bundle, chart = Bundle(), charts.chart("c", "", "", [line(None, y, "", "")], {})
