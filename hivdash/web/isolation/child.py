@@ -10,6 +10,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -19,10 +20,11 @@ import psutil
 from hivdash.deadline import time_limit
 from hivdash.errors import Busy, InputError
 from hivdash.web.isolation.dispatch import Errand, Handover, attempting
-from hivdash.web.isolation.limits import MEGABYTE, Limits
+from hivdash.web.isolation.limits import MEGABYTE, Lane, Limits
 
 _LENGTH_BYTES = 8
 _STANDARD_ERROR = 2
+_NICENESS = 5  # of files and jobs; on a shared core the worker then gets three quarters of the time
 _ORPHAN_SECONDS = 5.0  # after the limit by the clock; a living worker has killed the child by then
 # The system's limit counts memory that is reserved but never used, of which the linear algebra has much per thread.
 _RESERVED_BYTES = 128 * MEGABYTE
@@ -92,6 +94,24 @@ def _answer(limits: Limits, call: bytes) -> bytes:
     return pickle.dumps(Reply(error=limits.out_of_memory()))
 
 
+def _lower_priority() -> None:
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)
+
+
+def _answer_in_turn(limits: Limits, call: bytes) -> bytes:
+    """Do as `_answer`, but on Linux let files and jobs give way to the worker's sliders and to pastes.
+
+    A priority cannot be raised again, and this child may read a paste next. But on Linux each thread has a priority of
+    its own, so the call gets a thread that ends with it.
+    """
+    if sys.platform != "linux" or limits.lane is Lane.TEXTS:
+        return _answer(limits, call)
+    with ThreadPoolExecutor(1, initializer=_lower_priority) as thread:
+        return thread.submit(_answer, limits, call).result()
+
+
 def serve(calls: IO[bytes], replies: IO[bytes]) -> None:
     """Answer calls until the worker has no more. Each call is two messages: its limits, and what to call."""
     _be_first_to_go()
@@ -102,7 +122,7 @@ def serve(calls: IO[bytes], replies: IO[bytes]) -> None:
             _cap_allocations(limits.memory)
             # This timer needs no interpreter lock, so it ends even a stuck child whose worker has gone.
             faulthandler.dump_traceback_later(limits.clock_seconds + _ORPHAN_SECONDS, exit=True, file=_STANDARD_ERROR)
-            send(replies, _answer(limits, receive(calls)))
+            send(replies, _answer_in_turn(limits, receive(calls)))
             faulthandler.cancel_dump_traceback_later()
 
 

@@ -52,6 +52,13 @@ def has_ended(process_id):
     return False
 
 
+@on_linux
+def test_a_job_runs_at_a_lower_priority_and_a_later_paste_does_not(pool):
+    usual = os.nice(0)
+    assert pool.run(HEAVY_JOB, os.nice, 0) == min(usual + 5, 19)
+    assert pool.run(PATIENT, os.nice, 0) == usual
+
+
 def test_one_warm_child_serves_a_lane(pool):
     assert pool.run(PATIENT, os.getpid) == pool.run(PATIENT, os.getpid) != os.getpid()
 
