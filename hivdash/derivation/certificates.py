@@ -40,14 +40,14 @@ def _negative_parameters(sheet: Sheet) -> list[Expr]:
     return [parameter for parameter in map(name, sheet.model.parameter_names) if sheet.present(parameter) < 0]
 
 
-def assumptions(sheet: Sheet) -> str:
-    """Return the sentence that says what every proof of a sign takes for granted."""
+def assumptions(sheet: Sheet, is_strict: bool = False) -> str:
+    """Return the sentence that says what every proof of a sign takes for granted. A strict sign needs 1 − p > 0."""
     sentence = "The parameters"
     if negative := _negative_parameters(sheet):
         sentence += f" other than {sheet.listed(negative)}"
     sentence += " are taken to be positive"
     if listed := ", ".join(sheet.symbols[parameter.value] for parameter in proportions(sheet)):
-        sentence += f", with {listed} at most 1"
+        sentence += f", with {listed} {'below' if is_strict else 'at most'} 1"
     return f"{sentence}."
 
 

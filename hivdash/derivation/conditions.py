@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.derivation.certificates import assumptions, is_never_positive, proportions, sign_of
+from hivdash.derivation.content import joined
 from hivdash.derivation.printing import in_a_sentence
 from hivdash.derivation.rational import Algebra, Rational, TooLong, product_of
 from hivdash.derivation.sheet import Sheet, entries, length
@@ -200,13 +201,6 @@ def independent(sheet: Sheet, conditions: Iterable[Assumption]) -> list[Assumpti
     return kept
 
 
-def joined(clauses: Sequence[str]) -> str:
-    """Return some clauses as one list for a sentence, such as “a, b and c”."""
-    if len(clauses) < 2:
-        return "".join(clauses)
-    return f"{', '.join(clauses[:-1])} and {clauses[-1]}"
-
-
 def further_assumptions(sheet: Sheet, conditions: Iterable[Assumption]) -> str:
     """Return the sentences that list some conditions and say which are now unmet. Each begins with a space."""
     conditions = independent(sheet, conditions)
@@ -218,6 +212,6 @@ def further_assumptions(sheet: Sheet, conditions: Iterable[Assumption]) -> str:
     return text
 
 
-def stated(sheet: Sheet, conditions: Iterable[Assumption] = ()) -> str:
+def assumptions_sentence(sheet: Sheet, conditions: Iterable[Assumption] = ()) -> str:
     """Return the sentences that list everything that a proof assumes of the parameters."""
     return assumptions(sheet) + further_assumptions(sheet, conditions)

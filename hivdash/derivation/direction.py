@@ -18,8 +18,8 @@ import numpy as np
 
 from hivdash.analysis.equilibria.sources import source_at
 from hivdash.derivation.certificates import sign_of
-from hivdash.derivation.conditions import joined, stated
-from hivdash.derivation.content import Inapplicable, Item, Line, to_four_digits
+from hivdash.derivation.conditions import assumptions_sentence
+from hivdash.derivation.content import Inapplicable, Item, Line, joined, to_four_digits
 from hivdash.derivation.disease_free import DiseaseFree
 from hivdash.derivation.elimination import eliminate
 from hivdash.derivation.generation import Generation
@@ -340,7 +340,7 @@ def derive(
         proviso = " while this strain is the one at its threshold" if len(set(strains.values())) > 1 else ""
         verdict += (
             f" Multiplied out, {sheet.symbols[a.left.value]} has only negative terms, so no other values make it "
-            f"positive{proviso}. {stated(sheet, generation.conditions)}"
+            f"positive{proviso}. {assumptions_sentence(sheet, generation.conditions)}"
         )
     definitions = sheet.new_lines([a.right, b.right, *formulas.values()])
     items: list[Item] = [

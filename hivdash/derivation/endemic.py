@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.derivation.certificates import is_never_negative, sign_of
-from hivdash.derivation.conditions import Assumption, independent, joined, required_positive, stated
-from hivdash.derivation.content import Inapplicable, Item, Line, Status
+from hivdash.derivation.conditions import Assumption, assumptions_sentence, independent, required_positive
+from hivdash.derivation.content import Inapplicable, Item, Line, Status, joined
 from hivdash.derivation.disease_free import DiseaseFree, all_conservation_laws
 from hivdash.derivation.endemic_polynomial import (
     Reduction,
@@ -296,5 +296,5 @@ def derive(sheet: Sheet, free: DiseaseFree, generation: Generation, reproduction
             sections.append((face, _unreduced_items(sheet, face)))
     items = _with_headings(sheet, sections, left_out)
     if has_formulas:
-        items.append(stated(sheet, conditions))
+        items.append(assumptions_sentence(sheet, conditions))
     return EndemicStates(items, "derived" if has_formulas else "in numbers")

@@ -137,16 +137,17 @@ def _written(sheet: Sheet, algebra: Algebra, solution: Rational, system: Equilib
     return formula
 
 
-def _reduce(
-    sheet: Sheet, face: EndemicFace, system: EquilibriumSystem, unknown: Expr, strain: StrainNumber | None
-) -> Reduction:
-    algebra = sheet.algebra()
-    nonzero = [*sheet.infected, *face.optional, *system.forces]
-    solutions, remaining = _eliminate_all_but_one(algebra, system, unknown, nonzero)
-    if not remaining:
-        raise TooLong
+def _factors_that_rule_out(
+    sheet: Sheet,
+    algebra: Algebra,
+    system: EquilibriumSystem,
+    solutions: dict[Expr, Rational],
+    remaining: list[Rational],
+) -> list[Polynomial] | None:
+    """Return the positive factors by which an equation can have no positive solution, or None if none is like that.
 
-    # An equation whose terms are all positive rules the state out, unless a divisor on the way to it could be 0.
+    An equation whose terms are all positive rules the state out, unless a divisor on the way to it could be 0.
+    """
     divisors = [
         factor
         for solution in solutions.values()
@@ -156,7 +157,22 @@ def _reduce(
     for equation in remaining:
         factors = [*equation.factors, *divisors]
         if all(_is_positive_now(sheet, algebra, factor) for factor in factors):
-            return Reduction(system.forces, unknown, {}, [], _conditions_on(sheet, algebra, factors))
+            return factors
+    return None
+
+
+def _reduce(
+    sheet: Sheet, face: EndemicFace, system: EquilibriumSystem, unknown: Expr, strain: StrainNumber | None
+) -> Reduction:
+    algebra = sheet.algebra()
+    nonzero = [*sheet.infected, *face.optional, *system.forces]
+    solutions, remaining = _eliminate_all_but_one(algebra, system, unknown, nonzero)
+    if not remaining:
+        raise TooLong
+
+    factors = _factors_that_rule_out(sheet, algebra, system, solutions, remaining)
+    if factors is not None:
+        return Reduction(system.forces, unknown, {}, [], _conditions_on(sheet, algebra, factors))
 
     if len(solutions) < len(system.unknowns) - 1:
         raise TooLong

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hivdash.derivation.certificates import is_never_negative, is_never_positive, sign_of
-from hivdash.derivation.conditions import drains_now, m_matrix_conditions, stated
+from hivdash.derivation.conditions import assumptions_sentence, drains_now, m_matrix_conditions
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.disease_free import DiseaseFree, conservation_laws
 from hivdash.derivation.generation import Generation, Rows, extinction_conditions
@@ -295,9 +295,10 @@ def conclusion(
         return GlobalStability("not shown", None, [verdict])
     if total:
         conditions += total.conditions(sheet)
+    start = "history" if sheet.past_states else "start"
     verdict = (
-        f"Proved. {argument} So whenever R₀ < 1, the infection dies out from every "
-        f"{'history' if sheet.past_states else 'start'} there. {stated(sheet, conditions)}{sheet.remark_on_time}"
+        f"Proved. {argument} So whenever R₀ < 1, the infection dies out from every {start} there. "
+        f"{assumptions_sentence(sheet, conditions)}{sheet.remark_on_time}"
     )
     if (r0 := sheet.samples[0].steady.r0 or 0) >= 1:
         verdict += f" At the present values R₀ is {readable(r0)}, so this does not apply to them."

@@ -38,7 +38,7 @@ Polynomial = Any
 
 
 class TooLong(Exception):
-    """A formula is too long to derive or to read."""
+    """The algebra gives up, because a formula is too long to derive or to read, or has a form that it cannot use."""
 
 
 @cache

@@ -11,7 +11,7 @@ import numpy as np
 
 from hivdash.caches import kept_with_first
 from hivdash.derivation.certificates import is_never_negative, is_never_positive, sign_of
-from hivdash.derivation.conditions import Assumption, further_assumptions, required_positive, stated
+from hivdash.derivation.conditions import Assumption, assumptions_sentence, further_assumptions, required_positive
 from hivdash.derivation.content import Item, Line
 from hivdash.derivation.in_shares import EXPLANATION
 from hivdash.derivation.rational import TooLong
@@ -195,7 +195,7 @@ def _nonnegativity(sheet: Sheet) -> list[Item]:
         if length(rate) <= _LONGEST_SHOWN
     ]
     definitions = sheet.new_lines([line.right for line in lines])
-    return [f"{text} {stated(sheet)}{sheet.remark_on_time}", *lines, *definitions]
+    return [f"{text} {assumptions_sentence(sheet)}{sheet.remark_on_time}", *lines, *definitions]
 
 
 def _check_total(sheet: Sheet, total: Total) -> None:

@@ -210,8 +210,8 @@ def derive(
     equilibria = _equilibria(sheet)
     letter = sheet.free_letter("H", "Delta", "Q")
     symbols = _Symbols(
-        jacobian=sheet.reusable_symbol(sheet.free_letter("J", "M")),
-        variable=sheet.reusable_symbol(sheet.free_letter("z", "s", "xi")),
+        jacobian=sheet.reusable_symbol(sheet.jacobian_letter()),
+        variable=sheet.root_symbol(),
         determinants=[sheet.new_symbol(f"{letter}{k}") for k in range(1, len(sheet.states) + 1)],
     )
     items: list[Item] = [

@@ -14,7 +14,7 @@ from hivdash.analysis.checks.other_values import nearby_values
 from hivdash.analysis.equilibria.sources import source_at
 from hivdash.analysis.equilibria.steady_states import SteadyStates
 from hivdash.caches import lazy
-from hivdash.derivation.content import FailedCheck, Inapplicable, Line, as_sentence
+from hivdash.derivation.content import FailedCheck, Inapplicable, Line, as_sentence, joined
 from hivdash.derivation.rational import Algebra, TooLong
 from hivdash.models.formulas.codegen import FINAL_TIME
 from hivdash.models.formulas.expression import (
@@ -246,6 +246,14 @@ class Sheet:
             self._reusable_symbols[label] = self.new_symbol(label, shown)
         return self._reusable_symbols[label]
 
+    def root_symbol(self) -> Expr:
+        """Return the variable of a characteristic equation, which is z unless the model uses that."""
+        return self.reusable_symbol(self.free_letter("z", "s", "xi"))
+
+    def jacobian_letter(self) -> str:
+        """Return the letter of a Jacobian, which is J unless the model uses that."""
+        return self.free_letter("J", "M")
+
     def starred(self, state: Expr) -> Expr:
         """Return the symbol for the value of a state at an equilibrium, such as S*."""
         return self.reusable_symbol(f"{state.value}_star", self.symbols[state.value] + "*")
@@ -287,8 +295,7 @@ class Sheet:
         """Return the symbols of some states as a list for a sentence. Many groups go by their compartments."""
         states = list(states)
         if 0 < len(states) <= _MOST_LISTED:
-            *others, last = (self.symbols[state.value] for state in states)
-            return f"{', '.join(others)} and {last}" if others else last
+            return joined([self.symbols[state.value] for state in states])
         return self.model.notation.listed(state.value for state in states)
 
     def abbreviate(self, label: str, formula: Expr, shown: str = "") -> Expr:

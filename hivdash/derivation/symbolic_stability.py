@@ -14,19 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.derivation import linearisation
-from hivdash.derivation.certificates import sign_of
-from hivdash.derivation.conditions import further_assumptions, joined
-from hivdash.derivation.content import Item, Line, Matrix
+from hivdash.derivation.certificates import assumptions, sign_of
+from hivdash.derivation.conditions import further_assumptions
+from hivdash.derivation.content import Item, Line, Matrix, joined
 from hivdash.derivation.disease_free import DiseaseFree, computed_state
 from hivdash.derivation.endemic_polynomial import StrainNumber, in_terms_of_r0, strain_among, with_r0
 from hivdash.derivation.faces import EndemicFace, computed_on
 from hivdash.derivation.generation import Generation
 from hivdash.derivation.linearisation import Linearisation, characteristic_coefficients, starred, with_named_entries
-from hivdash.derivation.positivity import Prover, strict_assumptions
 from hivdash.derivation.printing import in_a_sentence
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.reproduction import Reproduction
 from hivdash.derivation.sheet import Sheet, check, length
+from hivdash.derivation.strict_signs import StrictProver
 from hivdash.models.formulas.expression import ONE, ZERO, Expr, add, evaluate, mul, name, names_in, neg, number, power
 from hivdash.solvers.graphs import strong_components
 
@@ -60,13 +60,13 @@ def _coefficients(block: Linearisation) -> list[Expr]:
 
 
 def as_placeholders(block: Linearisation) -> tuple[Linearisation, dict[Expr, Expr]]:
-    """Return a block with a private name for each entry, as a `Prover` needs, and the formula of each name."""
+    """Return a block with a private name for each entry, as a `StrictProver` needs, and the formula of each name."""
     names = {entry: name(f"entry {i}") for i, entry in enumerate(block.entries) if entry is not ZERO}
     matrices = [[[names.get(entry, ZERO) for entry in row] for row in rows] for rows in block.matrices]
     return Linearisation(block.states, matrices), {symbol: entry for entry, symbol in names.items()}
 
 
-def signs_of_conditions(prover: Prover, block: Linearisation, with_squares: bool = False) -> list[int | None]:
+def signs_of_conditions(prover: StrictProver, block: Linearisation, with_squares: bool = False) -> list[int | None]:
     """Return the sign that is proved for each Routh–Hurwitz condition of a block, with the lags left out."""
     placeholders, entries = as_placeholders(block)
     inequalities = _inequalities(_coefficients(placeholders))
@@ -81,15 +81,15 @@ class _Factors:
             raise TooLong
         self._sheet = sheet
         self._whole = whole
-        self._named = with_named_entries(sheet, whole, [sheet.free_letter("J", "M")])
-        self._variable = sheet.reusable_symbol(sheet.free_letter("z", "s", "xi"))
+        self._named = with_named_entries(sheet, whole, [sheet.jacobian_letter()])
+        self._variable = sheet.root_symbol()
         self.blocks = sorted(whole.blocks(), key=len)
 
     def matrix(self) -> list[Item]:
         """Return the Jacobian, and the abbreviations in it."""
         sheet = self._sheet
         rows = [[starred(sheet, entry) for entry in row] for row in self._whole.matrices[0]]
-        items: list[Item] = [Matrix(sheet.reusable_symbol(sheet.free_letter("J", "M")), rows)]
+        items: list[Item] = [Matrix(sheet.reusable_symbol(sheet.jacobian_letter()), rows)]
         items += sheet.new_lines(self._whole.entries)
         if len(self.blocks) > 1:
             items.append("Its characteristic polynomial has a factor for each set of states that act on one another.")
@@ -161,10 +161,10 @@ def _too_large(sheet: Sheet, block: Linearisation) -> str:
     return f"The factor of {sheet.listed(block.states)} has the degree {len(block.states)}, and is left to the numbers."
 
 
-def _below_threshold(sheet: Sheet, strain: StrainNumber, kept: list[Expr]) -> Prover:
+def _below_threshold(sheet: Sheet, strain: StrainNumber, kept: list[Expr]) -> StrictProver:
     """Return a prover for the values at which a reproduction number is below 1."""
     formula = strain.formula.args[0] if strain.formula.op == "sqrt" else strain.formula
-    return Prover(sheet, [add(mul(formula, add(ONE, name("slack of R0"))), neg(ONE))], kept)
+    return StrictProver(sheet, [add(mul(formula, add(ONE, name("slack of R0"))), neg(ONE))], kept)
 
 
 def at_disease_free(
@@ -190,7 +190,7 @@ def at_disease_free(
             are_others_stable &= is_infectious
             continue
         signs = signs_of_conditions(
-            _below_threshold(sheet, strain, kept) if strain else Prover(sheet, kept=kept), block
+            _below_threshold(sheet, strain, kept) if strain else StrictProver(sheet, kept=kept), block
         )
         are_others_stable &= is_infectious or set(signs) == {1}
         below = f"{sheet.symbols[strain.symbol.value]} < 1" if strain else ""
@@ -200,13 +200,13 @@ def at_disease_free(
             lines, clauses = factors.factor(rows, strain)
             items += [*lines, _about_conditions(clauses, signs, f"With {below}" if strain else "")]
     if not is_threshold:
-        return [*items, strict_assumptions(sheet) + further_assumptions(sheet, free.conditions)]
+        return [*items, assumptions(sheet, is_strict=True) + further_assumptions(sheet, free.conditions)]
     conclusion = "So this state is" if are_others_stable else "So if the other roots lie on the left too, this state is"
     return [
         *items,
         "By van den Driessche and Watmough's theorem, all roots of F − V lie on the left just when R₀ < 1. "
         f"{conclusion} locally stable{without_lag(sheet)} for R₀ < 1, and unstable for R₀ > 1. "
-        + strict_assumptions(sheet)
+        + assumptions(sheet, is_strict=True)
         + further_assumptions(sheet, generation.conditions),
     ]
 
@@ -215,7 +215,7 @@ def _combined(first: list[int | None], second: list[int | None]) -> list[int | N
     return [one if one is not None else other for one, other in zip(first, second, strict=True)]
 
 
-def equilibrium_equations(sheet: Sheet, prover: Prover, formulas: Sequence[Expr]) -> list[Item]:
+def equilibrium_equations(sheet: Sheet, prover: StrictProver, formulas: Sequence[Expr]) -> list[Item]:
     """Return the equations of the equilibrium as they were put into some formulas, so that a reader can do the same."""
     lines = [Line(starred(sheet, x), starred(sheet, y)) for x, y in prover.solutions_used_in(formulas).items()]
     if not lines:
@@ -235,7 +235,7 @@ def at_endemic(sheet: Sheet, face: EndemicFace, rates: dict[Expr, Expr]) -> list
             linearisation.check_at(sheet, whole, sample, equilibrium)
     factors = _Factors(sheet, whole)
     unshortened = linearisation.at_endemic(sheet, face, rates, shortens=False)
-    prover = Prover(sheet, list(face.rates(rates).values()))
+    prover = StrictProver(sheet, list(face.rates(rates).values()))
     kind = f"an endemic state {face.description(sheet)}".strip()
     items: list[Item] = [f"At {kind}, whose values have a star, and with the help of its equations:", *factors.matrix()]
     all_signs: list[int | None] = []
@@ -245,7 +245,7 @@ def at_endemic(sheet: Sheet, face: EndemicFace, rates: dict[Expr, Expr]) -> list
             items.append(_too_large(sheet, block))
             all_signs.append(None)
             continue
-        plain_signs = signs = signs_of_conditions(Prover(sheet), block)
+        plain_signs = signs = signs_of_conditions(StrictProver(sheet), block)
         for form in (unshortened.among(rows), block):
             if None in signs:
                 signs = _combined(signs, signs_of_conditions(prover, form))
@@ -264,5 +264,5 @@ def at_endemic(sheet: Sheet, face: EndemicFace, rates: dict[Expr, Expr]) -> list
             items += [*lines, *equations, _about_conditions(clauses, signs, given, signs != without_squares)]
     stable = f"locally stable{without_lag(sheet)}"
     if set(all_signs) == {1}:
-        return [*items, f"So {kind} is {stable} whenever it exists. {strict_assumptions(sheet)}"]
-    return [*items, f"Such a state is {stable} where all these conditions hold. {strict_assumptions(sheet)}"]
+        return [*items, f"So {kind} is {stable} whenever it exists. {assumptions(sheet, is_strict=True)}"]
+    return [*items, f"Such a state is {stable} where all these conditions hold. {assumptions(sheet, is_strict=True)}"]

@@ -14,7 +14,7 @@ from hivdash.derivation.endemic_stability import convergence, identity, writing
 from hivdash.derivation.endemic_stability.candidates import own_summands
 from hivdash.derivation.endemic_stability.enclosure import hold_at_present_values
 from hivdash.derivation.endemic_stability.polynomials import Polynomial
-from hivdash.derivation.endemic_stability.positivity import Hypotheses, SignProver
+from hivdash.derivation.endemic_stability.positive_forms import Hypotheses, PositiveForms
 from hivdash.derivation.endemic_stability.proof import find_proof
 from hivdash.derivation.endemic_stability.system import NoProof, System
 from hivdash.derivation.steps import Steps
@@ -117,7 +117,9 @@ def test_a_limit_set_on_which_two_terms_can_offset_each_other_is_not_resolved():
     result = cached_attempt("staged")
     only_the_square = [term for term, _ in result.proof.dissipation if term.kind == "square"]
     with pytest.raises(NoProof):
-        convergence.deduce_limit_set(Hypotheses(SignProver(system)), system.states, only_the_square, set(system.states))
+        convergence.deduce_limit_set(
+            Hypotheses(PositiveForms(system)), system.states, only_the_square, set(system.states)
+        )
 
 
 def test_a_function_must_bound_every_state_of_the_core():
@@ -195,7 +197,7 @@ def test_a_condition_at_the_present_values_is_decided_by_an_enclosure():
 
 
 def test_a_sign_is_proved_from_the_balances_and_not_from_the_values():
-    prover = SignProver(system_of(SIR))
+    prover = PositiveForms(system_of(SIR))
     assert prover.positive_form(monomial(1, "b", "S*") - monomial(1, "g")) == monomial(1, "m")
     assert prover.positive_form(monomial(1, "g") - monomial(1, "m")) is None
 

@@ -5,9 +5,9 @@ import pytest
 
 import hivdash
 from hivdash.derivation.content import Line
-from hivdash.derivation.positivity import Prover
 from hivdash.derivation.sheet import Sheet
 from hivdash.derivation.steps import Steps
+from hivdash.derivation.strict_signs import StrictProver
 from hivdash.models.formulas.expression import add, mul, name, neg
 from tests.cases import DATA, age_groups, typed
 from tests.derivation.random_models import random_model
@@ -106,7 +106,7 @@ def test_a_condition_may_need_a_square():
 
 def test_squares_do_not_prove_what_can_be_zero_or_negative():
     x, y = name("x"), name("y")
-    prover = Prover(Sheet(typed(SEIRS)))
+    prover = StrictProver(Sheet(typed(SEIRS)))
     forms = [add(mul(x, x), mul(y, y), *[neg(mul(x, y))] * count) for count in (1, 2, 3)]
     assert prover.signs({x: name("b"), y: name("g")}, forms, with_squares=True) == [1, None, None]
 
@@ -133,8 +133,11 @@ def test_a_sign_is_strict_and_uses_the_equations_of_the_equilibrium():
     b, S, g, m, x, y = map(name, ["b", "S", "g", "m", "x", "y"])
     difference = add(x, neg(y))
     entries = {x: mul(b, S), y: g}
-    assert Prover(sheet).signs(entries, [mul(x, y), difference, mul(difference, difference)]) == [1, None, None]
-    assert Prover(sheet, [add(mul(b, S), neg(g), neg(m))]).signs(entries, [difference, neg(difference)]) == [1, -1]
+    assert StrictProver(sheet).signs(entries, [mul(x, y), difference, mul(difference, difference)]) == [1, None, None]
+    assert StrictProver(sheet, [add(mul(b, S), neg(g), neg(m))]).signs(entries, [difference, neg(difference)]) == [
+        1,
+        -1,
+    ]
 
 
 @pytest.mark.slow

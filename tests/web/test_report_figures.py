@@ -10,7 +10,7 @@ from hivdash.figures.axes import axis, log_axis, stacked
 from hivdash.figures.traces import SERIES, as_array, line, markers
 from hivdash.web.report.figures.as_pgfplots import tikz
 from hivdash.web.report.figures.as_svg import svg
-from hivdash.web.report.figures.reading import picture_of
+from hivdash.web.report.figures.from_plotly import picture_of
 from hivdash.web.report.figures.scales import numeric_scale
 from hivdash.web.report.figures.thinning import thinned
 from hivdash.web.report.from_page import chart_in, nodes_in

@@ -81,9 +81,7 @@ def computed_polynomials(matrices: np.ndarray) -> dict[Lags, np.ndarray]:
     return {lags: coefficients[lags] for lags in sorted(np.ndindex(*shape), key=sum) if coefficients[lags].any()}
 
 
-def _formulas(
-    sheet: Sheet, block: Linearisation, named: Linearisation, numbers: Numbers
-) -> dict[tuple[int, ...], Expr]:
+def _formulas(sheet: Sheet, block: Linearisation, named: Linearisation) -> dict[tuple[int, ...], Expr]:
     """Return those coefficients that have a formula of readable length, by the powers of z and of the exponentials."""
     if len(block.states) > _MOST_STATES_IN_SYMBOLS:
         return {}
@@ -96,9 +94,19 @@ def _formulas(
                 formula = in_entries[powers]
             if length(formula) <= _LONGEST_IN_ENTRIES:
                 formulas[powers] = formula
-    values = evaluate(block.entries, numbers)
-    numbers.update({x.value: value for x, value in zip(named.entries, values, strict=True) if x is not ZERO})
     return formulas
+
+
+def _values_of_entries(block: Linearisation, named: Linearisation, numbers: Numbers) -> Numbers:
+    """Return the value of each entry of the matrices, by the name that it has in `named`."""
+    values = evaluate(block.entries, numbers)
+    return {x.value: value for x, value in zip(named.entries, values, strict=True) if x is not ZERO}
+
+
+def _scales_of_coefficients(matrices: np.ndarray) -> np.ndarray:
+    """Return the size that each coefficient would have if no terms cancelled, by which its rounding is judged."""
+    magnitudes = np.abs(np.linalg.eigvals(np.abs(matrices).sum(0)))
+    return np.abs(np.poly(-magnitudes))[::-1]
 
 
 def polynomial_in(variable: Expr, coefficients: list[Expr]) -> Expr:
@@ -120,7 +128,7 @@ def matrix_letters(sheet: Sheet) -> list[str]:
 
 
 def _equation(sheet: Sheet, symbols: Mapping[Lags, list[Expr]]) -> Line:
-    z = sheet.reusable_symbol(sheet.free_letter("z", "s", "xi"))
+    z = sheet.root_symbol()
     terms = []
     for lags, coefficients in symbols.items():
         delay = add(*(mul(number(j), tau) for j, tau in zip(lags, delay_symbols(sheet), strict=True)))
@@ -136,9 +144,10 @@ def characteristic_equation(
     letters = matrix_letters(sheet)
     items: list[Item] = []
     formulas = {}
-    numbers = dict(numbers)
     if max(map(length, block.entries)) <= _LONGEST_ENTRY:
-        formulas = _formulas(sheet, block, with_named_entries(sheet, block, letters), numbers)
+        named = with_named_entries(sheet, block, letters)
+        formulas = _formulas(sheet, block, named)
+        numbers = numbers | _values_of_entries(block, named, numbers)
         shown = [[[starred(sheet, entry) for entry in row] for row in rows] for rows in block.matrices]
     else:
         shown = [[list(map(to_four_digits, row)) for row in rows] for rows in matrices.tolist()]
@@ -150,7 +159,7 @@ def characteristic_equation(
     for powers, formula in formulas.items():
         if formula is not ZERO:
             values.setdefault(powers[1:], np.zeros(size + 1))
-    scales = np.abs(np.poly(-np.abs(np.linalg.eigvals(np.abs(matrices).sum(0)))))[::-1]
+    scales = _scales_of_coefficients(matrices)
     symbols: dict[Lags, list[Expr]] = {}
     lines = []
     for letter, (lags, coefficients) in zip(sheet.free_letters(len(values), *_LETTERS), values.items(), strict=True):

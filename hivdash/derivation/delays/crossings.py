@@ -14,13 +14,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import polynomial
 
-from hivdash.derivation.conditions import joined
-from hivdash.derivation.content import Item, Line, to_four_digits
+from hivdash.derivation.content import Item, Line, joined, to_four_digits
 from hivdash.derivation.delays.characteristic import Characteristic, delay_symbols, polynomial_in
 from hivdash.derivation.linearisation import Linearisation, characteristic_coefficients
-from hivdash.derivation.positivity import Prover
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Numbers, Sheet, check, with_definitions
+from hivdash.derivation.strict_signs import StrictProver
 from hivdash.derivation.symbolic_stability import MOST_STATES, as_placeholders, signs_of_conditions
 from hivdash.models.formulas.expression import ZERO, Expr, add, call, evaluate, inv, mul, neg, node, number, power
 from hivdash.models.names import symbol_of
@@ -46,7 +45,7 @@ def _frequency_terms(P: Sequence[Expr], Q: Sequence[Expr]) -> list[list[Expr]]:
     return [[*_squared_magnitude(P, k), *map(neg, _squared_magnitude(Q, k))] for k in range(len(P))]
 
 
-def is_always_harmless(prover: Prover, block: Linearisation) -> bool:
+def is_always_harmless(prover: StrictProver, block: Linearisation) -> bool:
     """Return whether it is proved that a block is stable without its lag, and that no coefficient of F is negative."""
     if len(block.states) > MOST_STATES or set(signs_of_conditions(prover, block)) != {1}:
         return False

@@ -13,8 +13,7 @@ Dynamical Systems", 1995, chapter 5).
 import numpy as np
 
 from hivdash.derivation.certificates import is_never_negative, is_never_positive
-from hivdash.derivation.conditions import joined
-from hivdash.derivation.content import Item, Line, Matrix
+from hivdash.derivation.content import Item, Line, Matrix, joined
 from hivdash.derivation.delays.characteristic import delay_symbols, matrix_letters
 from hivdash.derivation.delays.step import is_cooperative
 from hivdash.derivation.disease_free import DiseaseFree

@@ -8,9 +8,9 @@ import numpy as np
 
 from hivdash.analysis.equilibria.linearised import delay_switches
 from hivdash.derivation import linearisation
-from hivdash.derivation.certificates import is_never_negative, sign_of
-from hivdash.derivation.conditions import joined, stated
-from hivdash.derivation.content import FailedCheck, Inapplicable, Item, Line
+from hivdash.derivation.certificates import assumptions, is_never_negative, sign_of
+from hivdash.derivation.conditions import assumptions_sentence
+from hivdash.derivation.content import FailedCheck, Inapplicable, Item, Line, joined
 from hivdash.derivation.delays import crossings
 from hivdash.derivation.delays.characteristic import (
     Characteristic,
@@ -24,11 +24,11 @@ from hivdash.derivation.disease_free import DiseaseFree
 from hivdash.derivation.faces import EndemicFace
 from hivdash.derivation.generation import Generation
 from hivdash.derivation.linearisation import Linearisation, check_at, computed_matrices
-from hivdash.derivation.positivity import Prover, strict_assumptions
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.region import conserved_totals
 from hivdash.derivation.routh_hurwitz import heading, undelayed_roots
 from hivdash.derivation.sheet import Sheet, check
+from hivdash.derivation.strict_signs import StrictProver
 from hivdash.derivation.symbolic_stability import MOST_STATES, equilibrium_equations, signs_of_conditions
 from hivdash.models.formulas.expression import ZERO, Expr, add, name, names_in
 from hivdash.models.support import Capability
@@ -94,7 +94,7 @@ def _introduction(sheet: Sheet) -> list[Item]:
     delays = sheet.model.equations.delays
     symbols = delay_symbols(sheet)
     present, *delayed = matrix_letters(sheet)
-    z = sheet.symbols[sheet.reusable_symbol(sheet.free_letter("z", "s", "xi")).value]
+    z = sheet.symbols[sheet.root_symbol().value]
     pairs = [(letter, sheet.symbols[symbol.value]) for letter, symbol in zip(delayed, symbols, strict=True)]
     past_terms = " + ".join(f"{letter}·u(t − {tau})" for letter, tau in pairs)
     exponentials = " − ".join(f"{letter}·exp(−{z}{tau})" for letter, tau in pairs)
@@ -148,7 +148,7 @@ def _computed_switches(sheet: Sheet, state: State) -> tuple[int, tuple[Switch, .
 def _harmless_items(sheet: Sheet, whole: Linearisation, face: EndemicFace, rates: dict[Expr, Expr]) -> list[Item]:
     """Return the proof that no delay destabilises an endemic state whatever the values, or nothing if there is none."""
     rows = delayed_rows(whole)
-    prover = Prover(sheet, list(face.rates(rates).values()))
+    prover = StrictProver(sheet, list(face.rates(rates).values()))
     for form in (whole, linearisation.at_endemic(sheet, face, rates, keeps_lags=True, shortens=False)):
         others = [form.among(block) for block in form.blocks() if block[0] not in delayed_rows(form)]
         are_stable = (len(x.states) <= MOST_STATES and set(signs_of_conditions(prover, x)) == {1} for x in others)
@@ -159,7 +159,7 @@ def _harmless_items(sheet: Sheet, whole: Linearisation, face: EndemicFace, rates
                 f"{'With these put in, and multiplied' if equations else 'Multiplied'} out, no coefficient of that "
                 "polynomial has a negative term, so it has no positive root. The Routh–Hurwitz conditions without the "
                 "lag leave only positive terms too. So whenever this state exists it is locally stable, and no delay "
-                f"can destabilise it. {strict_assumptions(sheet)}",
+                f"can destabilise it. {assumptions(sheet, is_strict=True)}",
             ]
     return []
 
@@ -203,7 +203,7 @@ def _about_cooperative_block(sheet: Sheet, block: Linearisation, generation: Gen
     )
     if set(block.states) == set(generation.states):  # otherwise R0 may be that of another strain
         text += ", and one lies on the right for R₀ > 1"
-    return f"{text}. {stated(sheet, generation.conditions)}"
+    return f"{text}. {assumptions_sentence(sheet, generation.conditions)}"
 
 
 def _at_equilibrium(

@@ -18,7 +18,7 @@ from hivdash.derivation.endemic_stability.polynomials import (
 )
 from hivdash.derivation.endemic_stability.system import System, starred, sum_of
 
-_BASE = 64
+_BASE = 64  # in which a monomial is coded as an integer; a clash of codes only costs an exact check
 _MOST_SUBSETS = 70_000  # that are tried in the search for ratios whose product is 1
 _ONE = Polynomial.of()
 
@@ -53,7 +53,7 @@ class Dissipation(NamedTuple):
     quantity: tuple[str, ...] = ()
 
 
-class Zero(NamedTuple):
+class VanishingTerm(NamedTuple):
     """A monomial times a polynomial that is 0 by the definition of a denominator, or because a total is held."""
 
     monomial: Monomial
@@ -62,7 +62,7 @@ class Zero(NamedTuple):
     kind: Literal["zero"] = "zero"
 
 
-Candidate = Summand | Dissipation | Zero
+Candidate = Summand | Dissipation | VanishingTerm
 
 
 def logarithm_of(variable: str) -> str:
@@ -118,7 +118,11 @@ def _monomials_in(system: System, candidates: Iterable[Candidate]) -> dict[Monom
 
 
 def _squares(system: System, core: Sequence[str], monomials: Collection[Monomial]) -> Iterator[Dissipation]:
-    """Yield the squares that could absorb some of the monomials."""
+    """Yield the squares that could absorb some of the monomials.
+
+    M·(x − x*)² multiplies out to terms in M·x², M·x and M, so a factor M is tried if L′ holds both M and M·x². The
+    factor 1/x is always tried, since Volterra's term turns x′ = Λ − μx into −μ(x − x*)²/x. So is 1 over a denominator.
+    """
     denominators = [symbol for symbol in system.denominators if any(symbol in symbols_of(m) for m in monomials)]
     totals = {population.symbol for population in system.populations}
     usual_factors: list[Monomial] = [(), *(((symbol, -1),) for symbol in denominators)]
@@ -143,8 +147,12 @@ def _squares(system: System, core: Sequence[str], monomials: Collection[Monomial
             yield Dissipation("square", (factor,), Polynomial.of(factor) * square, quantity)
 
 
-def _zeros(system: System, core: Sequence[str], monomials: Collection[Monomial]) -> Iterator[Zero]:
-    """Yield the multiples of the definitions that join at least two of the monomials."""
+def _zeros(system: System, core: Sequence[str], monomials: Collection[Monomial]) -> Iterator[VanishingTerm]:
+    """Yield the multiples of the definitions that join at least two of the monomials.
+
+    With D = 1 + hI, the term (D − D* − hI + hI*)·S/D is 0. Adding a multiple of it trades S·I/D for S and S/D, which
+    other terms may then absorb. A multiple that holds only one monomial of L′ could only bring in new ones.
+    """
     definitions = {symbol: Polynomial.symbol(symbol) - value for symbol, value in system.denominators.items()}
     definitions |= {population.symbol: sum_of(population.states) for population in system.held}
     for symbol, definition in definitions.items():
@@ -160,7 +168,7 @@ def _zeros(system: System, core: Sequence[str], monomials: Collection[Monomial])
                     factors[factor] = None
         for factor in factors:
             if sum(product(factor, term) in monomials for term in terms) > 1:
-                yield Zero(factor, Polynomial.of(factor) * zero, symbol)
+                yield VanishingTerm(factor, Polynomial.of(factor) * zero, symbol)
 
 
 def _logarithm(system: System, monomial: Monomial) -> Dissipation:
@@ -180,14 +188,16 @@ def _saturations(system: System, positive: set[str]) -> Iterator[Dissipation]:
 
 def derivative_terms(
     system: System, core: Sequence[str], summands: Sequence[Summand], positive: set[str]
-) -> list[Dissipation | Zero]:
+) -> list[Dissipation | VanishingTerm]:
     """Return the terms into which L′ may be split. Only the `positive` variables may divide, or have a logarithm."""
     # A held total can replace one state by the others, which brings further monomials for squares to absorb.
     by_totals = [
         zero for zero in _zeros(system, core, _monomials_in(system, summands)) if zero.symbol not in system.denominators
     ]
     squares = _squares(system, core, _monomials_in(system, [*summands, *by_totals]))
-    terms: list[Dissipation | Zero] = [square for square in squares if divisors_of(square.monomials[0]) <= positive]
+    terms: list[Dissipation | VanishingTerm] = [
+        square for square in squares if divisors_of(square.monomials[0]) <= positive
+    ]
     terms += _saturations(system, positive)
     zeros = _zeros(system, core, _monomials_in(system, [*summands, *terms]))
     terms += [zero for zero in zeros if divisors_of(zero.monomial) <= positive]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from hivdash.derivation.endemic_stability.candidates import Dissipation, Summand, Zero
+from hivdash.derivation.endemic_stability.candidates import Dissipation, Summand, VanishingTerm
 from hivdash.derivation.endemic_stability.polynomials import (
     Monomial,
     Polynomial,
@@ -21,7 +21,7 @@ from hivdash.derivation.endemic_stability.polynomials import (
     reciprocal,
     symbols_of,
 )
-from hivdash.derivation.endemic_stability.positivity import Hypotheses, SignProver
+from hivdash.derivation.endemic_stability.positive_forms import Hypotheses, PositiveForms
 from hivdash.derivation.endemic_stability.system import NoProof, System, sum_of
 
 
@@ -57,7 +57,7 @@ def _signs_for_following(system: System, block: Sequence[str]) -> tuple[list[Pol
     return transfers, losses
 
 
-def split_off_followers(prover: SignProver) -> tuple[list[str], list[list[str]]]:
+def split_off_followers(prover: PositiveForms) -> tuple[list[str], list[list[str]]]:
     """Return the core, and the blocks of other states in an order in which each is driven only by earlier ones."""
     system = prover.system
     drivers = {state: system.variables_behind(rate) for state, rate in system.rates.items()}
@@ -141,46 +141,40 @@ def check_function_is_proper(
     return positive
 
 
-def check_totals_may_be_held(
-    system: System, summands: Sequence[Summand], terms: Sequence[Dissipation], zeros: Sequence[Zero]
-) -> None:
-    """Check that L stays bounded and converges although the held totals only tend to their constants.
+def _held_states(system: System) -> set[str]:
+    """Return the states of the held totals, which are bounded whatever L does."""
+    return {state for population in system.held for state in population.states}
 
-    The true L′ then has further terms, each a monomial times a factor ε(t) that fades exponentially. A monomial is
-    harmless if it is at most a multiple of 1 + L, or if a term of −L′ grows as fast as it does. If all are harmless,
-    L′ ≤ Cε(t)(1 + L) in the end, and Grönwall's inequality applies.
+
+def _grows_at_most_linearly(system: System, monomial: Monomial) -> bool:
+    """Return whether a monomial is at most a multiple of 1 + x for some state x, and so of 1 + L."""
+    bounded = _held_states(system)
+    unbounded = [(variable, power) for variable, power in monomial if power > 0 and variable not in bounded]
+    degree = sum(power for _, power in unbounded)
+    is_in_states = all(variable in system.states for variable, _ in unbounded)
+    return divisors_of(monomial) <= kept_positive(system, ()) and is_in_states and degree <= 1
+
+
+def _solutions_last(system: System) -> bool:
+    """Return whether no solution can blow up or divide by 0 before the totals have settled.
+
+    That is so if each denominator has a positive lower bound, and each unbounded state has x′ ≤ C(1 + Σx).
     """
-    if not system.settling_constants:
-        return
-    bounded = {state for population in system.held for state in population.states}
-    bounded_below = kept_positive(system, ())
-    absorbed = {monomial for term in terms if term.kind in ("logarithm", "means") for monomial in term.monomials}
-
-    def grows_at_most_linearly(monomial: Monomial) -> bool:
-        unbounded = [(variable, power) for variable, power in monomial if power > 0 and variable not in bounded]
-        degree = sum(power for _, power in unbounded)
-        is_in_states = all(variable in system.states for variable, _ in unbounded)
-        return divisors_of(monomial) <= bounded_below and is_in_states and degree <= 1
-
-    for term in terms:  # M·(x − x*)² is large if M is, unless M·x is large too
-        if term.kind == "square" and len(term.quantity) == 1:
-            (factor,), (variable,) = term.monomials, term.quantity
-            if variable not in system.absent and grows_at_most_linearly(product(factor, ((variable, 1),))):
-                absorbed.add(factor)
-
-    def is_harmless(monomial: Monomial) -> bool:
-        quotients = (product(monomial, reciprocal(other)) for other in absorbed)
-        is_absorbed = any(symbols_of(quotient) <= bounded and not divisors_of(quotient) for quotient in quotients)
-        return is_absorbed or grows_at_most_linearly(monomial)
-
-    # No solution may blow up or reach 0 before the totals have settled.
-    if not set(system.denominators) <= bounded_below:
-        raise NoProof
-    for state in set(system.states) - bounded:
+    if not set(system.denominators) <= kept_positive(system, ()):
+        return False
+    for state in set(system.states) - _held_states(system):
         gains, _ = system.rates[state].sides()
-        if not all(map(grows_at_most_linearly, gains.collected(system.variables))):
-            raise NoProof
+        if not all(_grows_at_most_linearly(system, monomial) for monomial in gains.collected(system.variables)):
+            return False
+    return True
 
+
+def _error_monomials(system: System, summands: Sequence[Summand], zeros: Sequence[VanishingTerm]) -> list[Monomial]:
+    """Return monomials M for which the true L′ exceeds that of the limiting system by at most ε(t)·C·ΣM.
+
+    They come from each use of N = N* in regrouping L′, and from each term of a rate that holds N, times the gradient
+    of L. Raise `NoProof` if N lies within a denominator or L, where this does not bound the error.
+    """
     with_totals = system.settling_constants
     if any(not definition.symbols.isdisjoint(with_totals) for definition in system.denominators.values()):
         raise NoProof
@@ -196,8 +190,40 @@ def check_totals_may_be_held(
             gradient += sum_of(summand.quantity)
         for monomial in (rate - rate.without(with_totals)).collected(system.variables):
             errors += (gradient * Polynomial.of(monomial)).terms
-    if not all(map(is_harmless, errors)):
+    return errors
+
+
+def _is_absorbed(system: System, monomial: Monomial, terms: Sequence[Dissipation]) -> bool:
+    """Return whether a monomial is at most a multiple of 1 + L + Φ, where Φ is the sum of the terms of −L′.
+
+    It is if it is a product of bounded states and of a monomial that cannot be large unless one of those terms is.
+    """
+    controlled = {each for term in terms if term.kind in ("logarithm", "means") for each in term.monomials}
+    for term in terms:  # M·(x − x*)² is large if M is, unless M·x is large too
+        if term.kind == "square" and len(term.quantity) == 1:
+            (factor,), (variable,) = term.monomials, term.quantity
+            if variable not in system.absent and _grows_at_most_linearly(system, product(factor, ((variable, 1),))):
+                controlled.add(factor)
+    quotients = (product(monomial, reciprocal(other)) for other in controlled)
+    return any(symbols_of(quotient) <= _held_states(system) and not divisors_of(quotient) for quotient in quotients)
+
+
+def check_totals_may_be_held(
+    system: System, summands: Sequence[Summand], terms: Sequence[Dissipation], zeros: Sequence[VanishingTerm]
+) -> None:
+    """Check that L stays bounded and converges although the held totals only tend to their constants.
+
+    The true L′ then has further terms, each a monomial times a factor ε(t) that fades exponentially. A monomial is
+    harmless if it is at most a multiple of 1 + L, or if a term of −L′ grows as fast as it does. If all are harmless,
+    L′ ≤ Cε(t)(1 + L) in the end, and Grönwall's inequality applies.
+    """
+    if not system.settling_constants:
+        return
+    if not _solutions_last(system):
         raise NoProof
+    for monomial in _error_monomials(system, summands, zeros):
+        if not (_grows_at_most_linearly(system, monomial) or _is_absorbed(system, monomial, terms)):
+            raise NoProof
 
 
 # LaSalle's principle.

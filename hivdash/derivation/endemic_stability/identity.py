@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hivdash.derivation.endemic_stability.candidates import Candidate, Summand, Zero, logarithm_of
+from hivdash.derivation.endemic_stability.candidates import Candidate, Summand, VanishingTerm, logarithm_of
 from hivdash.derivation.endemic_stability.polynomials import Monomial, Polynomial, monomial_value
 from hivdash.derivation.endemic_stability.programs import cheapest_solution
 from hivdash.derivation.endemic_stability.system import NoProof, System
@@ -54,7 +54,7 @@ class Equations:
         Of each group in `required`, at least one weight is positive. `costs` says how much to avoid each candidate.
         """
         # A term that is 0 may have either sign, so it gets a second column.
-        zeros = [index for index, candidate in enumerate(self.candidates) if isinstance(candidate, Zero)]
+        zeros = [index for index, candidate in enumerate(self.candidates) if isinstance(candidate, VanishingTerm)]
         matrix = np.hstack([self.matrix, -self.matrix[:, zeros]])
         groups = np.zeros((len(required), matrix.shape[1]))
         for row, group in enumerate(required):

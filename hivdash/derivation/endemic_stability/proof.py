@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.derivation.endemic_stability import candidates, convergence
-from hivdash.derivation.endemic_stability.candidates import Candidate, Dissipation, Summand, Zero
+from hivdash.derivation.endemic_stability.candidates import Candidate, Dissipation, Summand, VanishingTerm
 from hivdash.derivation.endemic_stability.enclosure import hold_at_present_values
+from hivdash.derivation.endemic_stability.forms import NO_FUNCTION, forms_of_function
 from hivdash.derivation.endemic_stability.identity import Equations, Quotient
 from hivdash.derivation.endemic_stability.polynomials import Polynomial, symbols_of
-from hivdash.derivation.endemic_stability.positivity import Hypotheses, SignProver
+from hivdash.derivation.endemic_stability.positive_forms import Hypotheses, PositiveForms
 from hivdash.derivation.endemic_stability.system import NoProof, Population, System, populations_of
 from hivdash.derivation.rational import TooLong
 from hivdash.derivation.sheet import Sheet
@@ -31,15 +32,11 @@ _WORK_FOR_REGROUPING = 170_000
 _DIGITS = (2, 6)  # to try in turn for a weight that the equations leave open
 _TOO_LONG = "The formulas of a Lyapunov function grew too long to check exactly."
 _SPECIAL_CASE = "With standard incidence, a proof is often possible if the rates of death from the disease are 0."
-_NO_FUNCTION = (
-    "No weighted sum of Volterra’s terms x − x* − x* log(x/x*) and of squares was found whose derivative is never "
-    "positive and is 0 along no other solution."
-)
 
 
 def _size(candidate: Candidate) -> int:
     """Return how much a term adds to the printed proof. The square of a sum counts once for each state in it."""
-    if isinstance(candidate, Zero):
+    if isinstance(candidate, VanishingTerm):
         return 0
     return len(candidate.quantity) if candidate.kind == "square" else 1
 
@@ -53,7 +50,7 @@ class Proof(NamedTuple):
     function: list[tuple[Summand, Quotient]]  # L, with weights that are positive
     dissipation: list[tuple[Dissipation, Quotient]]  # −L′, likewise
     deductions: list[convergence.Deduction]
-    zeros: list[Zero]  # the definitions that were used in regrouping L′
+    zeros: list[VanishingTerm]  # the definitions that were used in regrouping L′
     is_tuned: bool  # some weight is a number that was chosen to suit the present values
 
     @property
@@ -114,65 +111,10 @@ class _Search:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.prover = SignProver(system)
+        self.prover = PositiveForms(system)
         self.met_long_formulas = False
         convergence.check_states_stay_positive(Hypotheses(self.prover))
         self.core, self.followers = convergence.split_off_followers(self.prover)
-
-    def _logarithmic_sets(self) -> list[tuple[str, ...]]:
-        """Return the states to try with Volterra's terms: all of them first, and then some smaller sets."""
-        system = self.system
-        present = [state for state in self.core if state not in system.absent]
-        infected = {state.value for state in system.sheet.infected}
-        choices = [
-            tuple(present),
-            tuple(state for state in present if all(state in symbols_of(term) for term in system.rates[state].terms)),
-            tuple(state for state in present if state in infected),
-        ]
-        if not present:
-            raise NoProof(_NO_FUNCTION)
-        return [states for states in dict.fromkeys(choices) if states]
-
-    def _forms(self) -> Iterator[tuple[list[Summand], list[list[int]]]]:
-        """Yield the terms of each form of L, with the groups of them of which each needs a positive weight.
-
-        The first has Volterra's terms alone. In the others a population's total can stand for one of its states.
-        """
-        system, core = self.system, self.core
-        everywhere, *in_part = self._logarithmic_sets()
-        yield candidates.own_summands(system, core, everywhere), [[index] for index in range(len(core))]
-        for logarithmic in in_part:
-            replaced = self._replaced_by_totals(logarithmic)
-            summands = candidates.own_summands(system, core, logarithmic)
-            summands += candidates.total_summands(system, core, logarithmic)
-            if replaced:
-                fewer = [summand for summand in summands if summand.quantity not in [(state,) for state in replaced]]
-                yield fewer, self._required(fewer, replaced)
-            yield summands, self._required(summands, replaced)
-        if totals := candidates.total_summands(system, core, everywhere):
-            summands = candidates.own_summands(system, core, everywhere) + totals
-            yield summands, self._required(summands, {})
-
-    def _replaced_by_totals(self, logarithmic: Sequence[str]) -> dict[str, Population]:
-        """Return the first state of each population that has no Volterra's term, with that population."""
-        replaced = {}
-        for population in self.system.populations:
-            others = [state for state in population.states if state not in (*logarithmic, *self.system.absent)]
-            if others and set(population.states) <= set(self.core):
-                replaced[others[0]] = population
-        return replaced
-
-    def _required(self, summands: Sequence[Summand], replaced: Mapping[str, Population]) -> list[list[int]]:
-        """Return, for each state that a held total does not determine, the terms of L that can bound it."""
-        groups = []
-        for state in self.core:
-            quantities: list[tuple[str, ...]] = [(state,)]
-            if population := replaced.get(state):
-                if population in self.system.held:
-                    continue
-                quantities += [population.states, (population.symbol,)]
-            groups.append([index for index, summand in enumerate(summands) if summand.quantity in quantities])
-        return groups
 
     def _solutions(self, equations: Equations, required: list[list[int]]) -> list[dict[int, float]]:
         """Return the sets of numerical weights that are worth making exact."""
@@ -182,7 +124,7 @@ class _Search:
         # The textbook function is often not the shortest, but multiplies a denominator only by its own variables.
         own_variables = {symbol: {symbol, *value.symbols} for symbol, value in self.system.denominators.items()}
         is_unusual = [
-            isinstance(term, Zero)
+            isinstance(term, VanishingTerm)
             and term.symbol in own_variables
             and not symbols_of(term.monomial) <= own_variables[term.symbol]
             for term in terms
@@ -195,7 +137,7 @@ class _Search:
     def proofs(self) -> Iterator[list[Proof]]:
         """Yield the proofs that each form of function gives. Their conditions have yet to be checked."""
         system, core = self.system, self.core
-        for summands, required in self._forms():
+        for summands, required in forms_of_function(system, core):
             positive = convergence.kept_positive(
                 system, [each.quantity[0] for each in summands if each.kind == "volterra"]
             )
@@ -226,7 +168,7 @@ class _Search:
         function, dissipation, zeros = [], [], []
         for index, exact in equations.exact_weights(numerical, digits).items():
             candidate = equations.candidates[index]
-            if isinstance(candidate, Zero):  # its weight may have either sign, but must be finite
+            if isinstance(candidate, VanishingTerm):  # its weight may have either sign, but must be finite
                 denominator = {factor: exponent for factor, exponent in exact.factors.items() if exponent < 0}
                 _in_positive_factors(hypotheses, Quotient(exact.coefficient, denominator))
                 zeros.append(candidate)
@@ -311,7 +253,7 @@ def _all_proofs(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[tupl
 
     At the end, raise `NoProof` with the reason why there are no more.
     """
-    obstacle = _NO_FUNCTION
+    obstacle = NO_FUNCTION
     for system in _systems(sheet, equilibrium):
         try:
             search = _Search(system)
@@ -324,14 +266,14 @@ def _all_proofs(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[tupl
         if search.met_long_formulas:
             obstacle = _TOO_LONG
         elif any(each.symbol in system.denominators and not each.settles for each in system.populations):
-            obstacle = f"{_NO_FUNCTION} {_SPECIAL_CASE}"
+            obstacle = f"{NO_FUNCTION} {_SPECIAL_CASE}"
     raise NoProof(obstacle)
 
 
 def find_proof(sheet: Sheet, equilibrium: Mapping[str, float]) -> Proof:
     """Return a proof for all values if one is found, or else one for the present values. Otherwise raise `NoProof`."""
     proofs: list[tuple[Proof, _Search]] = []
-    obstacle = _NO_FUNCTION
+    obstacle = NO_FUNCTION
     try:
         with work_limit(_WORK_FOR_SEARCH):
             for proof, search in _all_proofs(sheet, equilibrium):

@@ -3,6 +3,9 @@
 The variables are the states, and a further symbol for each denominator that depends on them, such as D = 1 + hI. Each
 variable x has a constant x*, its value at the endemic state, unless it is absent there. The other constants are the
 parameters and those formulas in them that cannot be multiplied out.
+
+A total N *settles* if it is constant or tends to a constant N* whatever the infection does. It is *held* if the proof
+writes N* for it. A denominator D(S, I) is *frozen* in the further variable D(S, I*).
 """
 
 import math
@@ -81,6 +84,7 @@ class System:
         self.saturations: list[Saturation] = []
         self.constants: dict[str, Polynomial] = {}  # the symbols that stand for sums without variables
         self.formulas: dict[str, Expr] = {}  # how to print the constants that come from the model's text
+        self._constants_with_totals: set[str] = set()  # those of the `constants` that are or hold an N*
         self.assumed: list[str] = []  # constants that must be positive for the rates to be read in this way
         self.differences: list[str] = []  # constants such as 1 − p, which a proof may assume to be positive
         self.fixed_parameters: dict[str, int] = {}  # those that are kept at 0, or at 1 where the rates hold 1 − p
@@ -91,6 +95,7 @@ class System:
             self.numbers[state] = self.numbers[starred(state)] = 1.0 if state in self.absent else equilibrium[state]
         for population in held:
             self._define_constant(starred(population.symbol), self.at_equilibrium(sum_of(population.states)))
+            self._constants_with_totals.add(starred(population.symbol))
 
         self.rate_formulas = {state.value: sheet.expanded(sheet.rates[state]) for state in sheet.states}
         self.named_sums: dict[Expr, str] = {}  # the totals and denominators in those formulas
@@ -111,7 +116,7 @@ class System:
         """The held totals and the formulas in them, if they are constant only in the limit."""
         if all(population.is_conserved for population in self.held):
             return set()
-        return {symbol for symbol in self.constants if symbol not in self.formulas}
+        return self._constants_with_totals
 
     def at_equilibrium(self, polynomial: Polynomial) -> Polynomial:
         """Return a polynomial with each variable at its endemic value."""
@@ -237,6 +242,8 @@ class System:
         self._define_constant(symbol, value)
         if names_in(part).isdisjoint(self.states):
             self.formulas[symbol] = part
+        else:
+            self._constants_with_totals.add(symbol)
         return symbol
 
     def _read_reciprocal(self, formula: Expr) -> Polynomial:

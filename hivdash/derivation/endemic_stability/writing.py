@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from hivdash.derivation.conditions import joined
-from hivdash.derivation.content import Item, Line
+from hivdash.derivation.content import Item, Line, joined
 from hivdash.derivation.endemic_stability.convergence import Deduction
 from hivdash.derivation.endemic_stability.identity import Quotient
 from hivdash.derivation.endemic_stability.notation import Notation, natural_scale

@@ -12,6 +12,7 @@ Rows = list[list[str]]  # the first row is the heading
 
 MOST_UNBROKEN_ROWS = 20  # A longer table may run over pages, on each of which its heading is repeated.
 _LONGEST_SHOWN_LINK = 200  # characters; nobody would type a longer one
+TABLE_OF_VALUES = "Table 1"  # every report has the table of its values first
 
 
 class DoesNotApply(Exception):

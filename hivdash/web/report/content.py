@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hivdash.deadline import check_deadline
+from hivdash.derivation.content import joined
 from hivdash.derivation.steps import in_reading_order
 from hivdash.errors import InputError
 from hivdash.formats.exports.catalogue import export_model
@@ -12,7 +13,18 @@ from hivdash.numbers import exact, readable, rounded
 from hivdash.version import __version__
 from hivdash.web.components import timed_changes
 from hivdash.web.components.equilibria_table import EQUILIBRIA_TITLE, equilibria_table, strains_table
-from hivdash.web.report.blocks import Block, Derived, Equations, FlowDiagram, Heading, Link, Listing, Rows, Table
+from hivdash.web.report.blocks import (
+    TABLE_OF_VALUES,
+    Block,
+    Derived,
+    Equations,
+    FlowDiagram,
+    Heading,
+    Link,
+    Listing,
+    Rows,
+    Table,
+)
 from hivdash.web.report.from_page import sentences_in, tables_in, without_empty_columns
 from hivdash.web.report.phrasing import for_paper, prose, with_powers_of_ten
 from hivdash.web.state.full_link import full_link
@@ -28,12 +40,6 @@ _NOT_FOR_THE_READER = ("mode", "lesson", "step", "guess")  # settings that the r
 def title_of(model: Model) -> str:
     """Return the report's title, which is the model's if it has been given one."""
     return "A compartmental model" if model.title.lower() == CUSTOM else model.title
-
-
-def listed(phrases: list[str]) -> str:
-    """Join some phrases as in “a, b and c”."""
-    *others, last = phrases
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 # The model
@@ -69,13 +75,13 @@ def _about_the_states(model: Model) -> str:
         f"{state.symbol} ({in_mid_sentence(state.label)})" if state.label else state.symbol
         for state in model.dynamics.compartments
     ]
-    text = f"The model has the {'states' if states[1:] else 'state'} {listed(states)}."
+    text = f"The model has the {'states' if states[1:] else 'state'} {joined(states)}."
     infected = [state.symbol for state in model.dynamics.compartments if state.is_infected]
     if infected and states[1:]:
         verb = "are" if infected[1:] else "is"
         if model.roles.reading.is_guess:
             verb += " assumed to be"
-        text += f" Of these, {listed(infected)} {verb} infected."
+        text += f" Of these, {joined(infected)} {verb} infected."
     return f"{text} The equations are as follows."
 
 
@@ -89,7 +95,7 @@ def _about_the_units(view: View) -> str:
         conversions.append(f"one unit of a state is {readable(units.people, 6)} {units.people_name}")
     if units.first_year is not None:
         conversions.append(f"time 0 is {units.date(0)}")
-    return f"In the numerical results, {listed(conversions)}." if conversions else ""
+    return f"In the numerical results, {joined(conversions)}." if conversions else ""
 
 
 def the_model(view: View) -> list[Block]:
@@ -110,7 +116,7 @@ def the_model(view: View) -> list[Block]:
     caption = "The present values of the parameters and the initial states, which are used unless others are stated."
     rows = [list(map(with_powers_of_ten, row)) for row in table_of_values(view)]
     unsourced = [parameter.symbol for parameter in model.parameters if parameter.ours]
-    note = prose(f"The paper gives no value for {listed(unsourced)}." if unsourced else "", _about_the_units(view))
+    note = prose(f"The paper gives no value for {joined(unsourced)}." if unsourced else "", _about_the_units(view))
     return [*blocks, Table(caption, rows, note)]
 
 
@@ -123,7 +129,8 @@ def derivation(view: View) -> list[Block]:
     blocks: list[Block] = []
     for step in in_reading_order(steps.first()):
         if step.belongs_in_report:
-            items = tuple(for_paper(item) if isinstance(item, str) else item for item in step.items)
+            reworded = for_paper if step.name == "control" else with_powers_of_ten  # a proof keeps its own words
+            items = tuple(reworded(item) if isinstance(item, str) else item for item in step.items)
             blocks += [
                 Heading(step.title, is_subsection=True),
                 Derived(replace(step, items=items), steps.sheet.symbols),
@@ -175,7 +182,7 @@ def _listing(view: View) -> str:
         return export_model(view.scenario, "text")
     except InputError:
         check_deadline()
-        return f"# The values in this text are the model's own, and not those of Table 1.\n{view.model.text}"
+        return f"# The values in this text are the model's own, and not those of {TABLE_OF_VALUES}.\n{view.model.text}"
 
 
 def ending(view: View, root: str) -> list[Block]:

@@ -6,7 +6,7 @@ from typing import Any
 from hivdash.errors import InputError
 from hivdash.web.components.markup import Node
 from hivdash.web.report.blocks import Figure, Rows, Table
-from hivdash.web.report.figures.reading import picture_of
+from hivdash.web.report.figures.from_plotly import picture_of
 from hivdash.web.report.phrasing import for_paper, prose
 
 Chart = Mapping[str, Any]  # the props of a chart's node
@@ -59,12 +59,12 @@ def caption_of(chart: Chart) -> str:
     return text_of(chart.get("caption"))
 
 
-def figure(chart: Chart, *sentences: str, marks: Sequence[Mapping[str, Any]] = ()) -> Figure:
+def figure(chart: Chart, *sentences: str, extra_shapes: Sequence[Mapping[str, Any]] = ()) -> Figure:
     """Return a chart as a figure, with a caption of these sentences."""
     upright_lines = [trace for trace in chart["data"] if trace.get("guide") and trace["mode"] == "lines"]
     if upright_lines and not any(trace["showlegend"] for trace in upright_lines):
         sentences = (*sentences, "A vertical line marks the time at which a parameter changes.")
-    return Figure(prose(*sentences), picture_of(chart, marks))
+    return Figure(prose(*sentences), picture_of(chart, extra_shapes))
 
 
 def without_empty_columns(rows: Rows) -> Rows:

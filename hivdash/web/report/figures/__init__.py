@@ -1,6 +1,6 @@
 """Turns any of the page's charts into a figure for paper, which can be read in black and white.
 
-reading.py      makes a `Picture` from a chart's traces and layout, which are in Plotly's form
+from_plotly.py  makes a `Picture` from a chart's traces and layout, which are in Plotly's form
 canvas.py       draws those traces on one panel
 picture.py      the `Picture`: panels of lines, points, areas and labels, with every size settled
 scales.py       the axes and their ticks

@@ -1,11 +1,11 @@
 """The report's statement of a control problem, and its figures and tables from the Control tab."""
 
+from hivdash.derivation.content import joined
 from hivdash.figures.labels import with_unit
 from hivdash.numbers import readable
 from hivdash.web.components import timed_changes
 from hivdash.web.components.markup import Node
 from hivdash.web.report.blocks import Block, Objective, Table
-from hivdash.web.report.content import listed
 from hivdash.web.report.from_page import chart_in, figure, sentences_in, tables_in, without_empty_columns
 from hivdash.web.report.phrasing import for_paper, prose
 from hivdash.web.state.view import View
@@ -21,7 +21,7 @@ def problem_statement(view: View) -> list[Block]:
         rows.append([parameter.symbol, parameter.label, *values, parameter.unit])
     horizon = problem.scenario.t_end
     has_time_unit = view.units.time_name != "time units"
-    symbols = listed([parameter.symbol for parameter in parameters])
+    symbols = joined([parameter.symbol for parameter in parameters])
     sentences = [
         f"The controls {symbols} are" if parameters[1:] else f"The control {symbols} is",
         f"chosen at each time up to T = {view.units.duration(horizon, 6) if has_time_unit else readable(horizon, 6)},",

@@ -5,7 +5,7 @@ from dataclasses import replace
 from hivdash.figures.labels import chart_text, with_unit
 from hivdash.web.components import split, time_series, timed_changes
 from hivdash.web.components.markup import Node
-from hivdash.web.report.blocks import Block
+from hivdash.web.report.blocks import TABLE_OF_VALUES, Block
 from hivdash.web.report.from_page import Chart, caption_of, chart_in, charts_in, figure, tables_in
 from hivdash.web.state.view import View
 from hivdash.web.tabs.explore import measures
@@ -27,7 +27,7 @@ def _with_quantity_on_axis(chart: Chart) -> Chart:
 def over_time(view: View) -> list[Block]:
     """Return the states over time, what follows from them, and the effect of any timed changes."""
     states = chart_in(time_series.run_chart(_without_pins(view), view.run, view.verdict.equilibrium), "time-series")
-    subject = "The states over time, from the initial values in Table 1."
+    subject = f"The states over time, from the initial values in {TABLE_OF_VALUES}."
     if index := split.chosen_index(view):
         subject += f" There is a curve for each group of the index {index.names[0]}."
     blocks: list[Block] = [figure(states, subject, view.run.message)]

@@ -1,10 +1,10 @@
 """The report's section on the fit that the link carries."""
 
+from hivdash.derivation.content import joined
 from hivdash.fitting.measures import measures
 from hivdash.fitting.record import FitRecord
 from hivdash.numbers import readable
 from hivdash.web.report.blocks import Block, Table
-from hivdash.web.report.content import listed
 from hivdash.web.report.from_page import caption_of, chart_in, figure, nodes_in, text_of, without_empty_columns
 from hivdash.web.report.phrasing import for_paper, prose
 from hivdash.web.state.view import View
@@ -21,7 +21,7 @@ def _about_the_data(view: View, record: FitRecord) -> str:
     """Return sentences on the series that were fitted, and on any times that were held out."""
     labels = measures(view.model)
     series = [f"“{in_mid_sentence(labels[each.measure])}”" for each in record.series]
-    sentences = [f"The model was fitted to the series {listed(series)}."]
+    sentences = [f"The model was fitted to the series {joined(series)}."]
     for name, each in zip(series, record.series, strict=True):
         if each.fitted_until is not None and each.fitted_until < each.t[-1]:
             sentences.append(f"The values of {name} after {view.units.date(each.fitted_until)} were held out.")

@@ -89,7 +89,7 @@ def bifurcation_diagram(view: View, content: Node) -> list[Block]:
     marks = () if chart.get("unmarked") else placeholder["marks"]
     if not marks:
         chart = {**chart, "data": [trace for trace in chart["data"] if trace["name"] != "Now"]}
-    return [figure(chart, *sentences, caption, _about_timed_changes(view), marks=marks), sentences_in(content)]
+    return [figure(chart, *sentences, caption, _about_timed_changes(view), extra_shapes=marks), sentences_in(content)]
 
 
 def coloured_by_r0(view: View) -> View:
@@ -129,7 +129,7 @@ def contours_of_r0(view: View, content: Node) -> list[Block]:
         if not np.ptp(logarithms, axis).any():
             sentences.append(f"Here R₀ does not change with {view.model.notation.symbols[parameter]}.")
     marks = _placeholder(view, "map")["marks"]
-    return [figure(chart, *sentences, _about_timed_changes(view), marks=marks)]
+    return [figure(chart, *sentences, _about_timed_changes(view), extra_shapes=marks)]
 
 
 def map_of_outcomes(view: View, content: Node) -> list[Block]:
@@ -137,4 +137,4 @@ def map_of_outcomes(view: View, content: Node) -> list[Block]:
     chart = chart_in(content, "map")
     subject = f"The outcome in the long run, {_plane(view)}."
     marks = _placeholder(view, "map")["marks"]
-    return [figure(chart, subject, caption_of(chart), _about_timed_changes(view), marks=marks)]
+    return [figure(chart, subject, caption_of(chart), _about_timed_changes(view), extra_shapes=marks)]

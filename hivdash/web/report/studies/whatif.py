@@ -4,7 +4,7 @@ from hivdash.analysis.whatif.inputs import input_named
 from hivdash.numbers import readable
 from hivdash.web.components import timed_changes
 from hivdash.web.components.markup import Node
-from hivdash.web.report.blocks import Block, Table
+from hivdash.web.report.blocks import TABLE_OF_VALUES, Block, Table
 from hivdash.web.report.from_page import Chart, caption_of, chart_in, charts_in, figure, sentences_in, tables_in
 from hivdash.web.report.phrasing import for_paper, from_chart, prose
 from hivdash.web.state.view import View
@@ -45,7 +45,7 @@ def pinned_scenarios(view: View) -> list[Block]:
             ] or ["no timed changes"]
         sentences.append(f"“{view.options.pin_name(slot)}” has {', '.join(values) or 'the present values'}.")
     return [
-        prose(*sentences, "All other values are those of Table 1."),
+        prose(*sentences, f"All other values are those of {TABLE_OF_VALUES}."),
         figure(chart, f"{chart['title']} in each scenario."),
         *tables_in(cards, "The scenarios, and how they differ."),
     ]

@@ -35,13 +35,6 @@ class _Pivot(NamedTuple):
     is_state: bool
 
 
-def strict_assumptions(sheet: Sheet) -> str:
-    """Return the sentence that says what a proof of a strict sign takes for granted."""
-    if listed := ", ".join(sheet.symbols[parameter.value] for parameter in proportions(sheet)):
-        return f"The proofs take the parameters to be positive, with {listed} below 1."
-    return "The proofs take the parameters to be positive."
-
-
 def _is_positive_with_squares(polynomial: Polynomial) -> bool:
     """Return whether each negative term can be made part of squares such as x² − 2xy + y², with positive terms left."""
     positive = {exponents: Fraction(int(c)) for exponents, c in polynomial.items() if c > 0}
@@ -98,7 +91,7 @@ class _Expansion:
         return self.values[formula]
 
 
-class Prover:
+class StrictProver:
     """Proves strict signs wherever some `equations` hold, each of which is a formula that is 0.
 
     The parameters are taken to be positive, those taken from 1 to be below 1, and the states in the formulas positive.

@@ -27,7 +27,7 @@ _COST_OF_MULTIPLE = 0.01  # where a term of the result costs about 1
 _LARGEST_DENOMINATOR = 10**6
 
 
-class SignProver:
+class PositiveForms:
     """Finds forms with only positive terms for polynomials in the constants of one system."""
 
     def __init__(self, system: System) -> None:
@@ -115,7 +115,7 @@ def _combination_without_negative_terms(polynomial: Polynomial, multiples: list[
 class Hypotheses:
     """What one proof needs beyond positive parameters. Every sign on which it rests is entered here."""
 
-    def __init__(self, prover: SignProver) -> None:
+    def __init__(self, prover: PositiveForms) -> None:
         self._prover = prover
         self.system = prover.system
         self.assumed = list(dict.fromkeys(prover.system.assumed))  # constants of the model's text, such as 1 − p

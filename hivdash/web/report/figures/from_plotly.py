@@ -126,7 +126,7 @@ def _draw(canvas: Canvas, traces: list[Trace], shapes: Sequence[Layout]) -> None
     add_shapes("above")
 
 
-def picture_of(chart: Mapping[str, Any], marks: Sequence[Layout] = ()) -> Picture:
+def picture_of(chart: Mapping[str, Any], extra_shapes: Sequence[Layout] = ()) -> Picture:
     """Return the picture of a chart, given the props of its node and any shapes that its job's placeholder adds."""
     layout = chart["layout"]
     traces = [trace | {"x": chart["x"]} if trace["x"] is None else trace for trace in chart["data"]]
@@ -144,7 +144,8 @@ def picture_of(chart: Mapping[str, Any], marks: Sequence[Layout] = ()) -> Pictur
     for (name, own_traces), y_scale in zip(traces_by_axis.items(), y_scales, strict=True):
         styles.begin_panel()
         canvas = Canvas(x_scale, y_scale, styles, most_points)
-        _draw(canvas, own_traces, [shape for shape in (*layout.get("shapes", ()), *marks) if _is_on(shape, name)])
+        shapes = [shape for shape in (*layout.get("shapes", ()), *extra_shapes) if _is_on(shape, name)]
+        _draw(canvas, own_traces, shapes)
         canvas.add_zero_lines(_axis(layout, "x"), _axis(layout, name))
         for annotation in layout.get("annotations", ()):
             if _is_on(annotation, name):
