@@ -11,6 +11,7 @@ from hivdash.formats.imports.documents.pdf.geometry import Box
 from hivdash.formats.imports.documents.pdf.lines import Line, line_of, split_at_gaps
 
 _NARROWEST_GUTTER = 10  # points
+_TALLEST_UNRULED_BAND = 80  # points
 _MIN_LINES = 5  # of running text on each side of a gutter
 
 
@@ -90,11 +91,8 @@ def _with_system_apart(segments: Sequence[Line]) -> list[list[Line]]:
     return [ordered]
 
 
-def regions(segments: Sequence[Line], rules: Sequence[Box], gutter: float | None) -> list[list[Line]]:
-    """Return the parts of a page in reading order: each column, and whatever spans them, such as a title or a table."""
-    if gutter is None or not segments:
-        return _with_system_apart(segments)
-    segments = [half for segment in segments for half in _split_at(gutter, segment)]
+def _spanning_bands(segments: Sequence[Line], rules: Sequence[Box], gutter: float) -> list[tuple[float, float]]:
+    """Return the bottom and the top of each band of a page that is not set in columns."""
     column_width = min(gutter - min(line.left for line in segments), max(line.right for line in segments) - gutter)
     column_lines = [line for line in segments if _fills_column(line, gutter, 0.9 * column_width)]
     spanning = sorted((box for box in [*segments, *rules] if _crosses(box, gutter)), key=lambda box: box.y)
@@ -102,8 +100,17 @@ def regions(segments: Sequence[Line], rules: Sequence[Box], gutter: float | None
     for lower, upper in pairwise(spanning):  # what lies between them spans too, unless it is set in columns
         between = sum(lower.y < line.y < upper.y for line in column_lines)
         is_table = not isinstance(lower, Line) and not isinstance(upper, Line) and between < 3
-        if is_table or (not between and upper.bottom - lower.top < 80):
+        if is_table or (not between and upper.bottom - lower.top < _TALLEST_UNRULED_BAND):
             bands.append((lower.y, upper.y))
+    return bands
+
+
+def regions(segments: Sequence[Line], rules: Sequence[Box], gutter: float | None) -> list[list[Line]]:
+    """Return the parts of a page in reading order: each column, and whatever spans them, such as a title or a table."""
+    if gutter is None or not segments:
+        return _with_system_apart(segments)
+    segments = [half for segment in segments for half in _split_at(gutter, segment)]
+    bands = _spanning_bands(segments, rules, gutter)
 
     def is_spanning(segment: Line) -> bool:
         return any(bottom <= segment.y <= top for bottom, top in bands)

@@ -66,26 +66,35 @@ def _is_prime(shape: Shape) -> bool:
     return 20 < shape.bottom < 80 and 500 < shape.top < 580 and 180 < shape.right - shape.left < 300
 
 
+def _by_code(shape: Shape) -> str | None:
+    """Return what a glyph is in one of TeX's fonts, for which the file gives only its code."""
+    font, code = shape.font, shape.claimed
+    if (TEX_SYMBOLS.match(font) or font.startswith("MTSY")) and _is_prime(shape):
+        return "′"
+    if TEX_SYMBOLS.match(font):
+        return _TEX_SYMBOL_CODES.get(code)
+    if font.upper().startswith("MSAM"):
+        return _AMS_SYMBOL_CODES.get(code)
+    if not TEX_ITALIC.match(font):
+        return None
+    # Some programs renumber the glyphs from 2 upwards, so a low code alone does not say which letter it is.
+    if code == "\x0f" and shape.right < 450 and fits(shape, "ϵ"):
+        return "ϵ"
+    return _TEX_ITALIC_CODES.get(code)
+
+
 def decoded(shape: Shape) -> str | None:
     """Return what a glyph should be, by the file's own word or a standard encoding. Return None if neither says."""
     font, claimed = shape.font, shape.claimed
-    if ADOBE_SYMBOL.match(font) and len(claimed) == 1 and 0xF020 <= ord(claimed) <= 0xF0FF:  # as Word writes them
-        return SYMBOL_CODES.get(chr(ord(claimed) - 0xF000))
-    if ADOBE_SYMBOL.match(font) and "\xa0" < claimed <= "\xff" and claimed not in "µ×·±÷°":  # only the glyph's code
-        return None
+    if ADOBE_SYMBOL.match(font) and len(claimed) == 1:
+        if 0xF020 <= ord(claimed) <= 0xF0FF:  # as Word writes them
+            return SYMBOL_CODES.get(chr(ord(claimed) - 0xF000))
+        if "\xa0" < claimed <= "\xff" and claimed not in "µ×·±÷°":  # the font has no such character
+            return None
     if TEX_EXTENSION.match(font) and (claimed.isascii() or not shape.is_mapped):
         return _TEX_EXTENSION_CODES.get(claimed)
     if not shape.is_mapped:
-        if (TEX_SYMBOLS.match(font) or font.startswith("MTSY")) and _is_prime(shape):
-            return "′"
-        if TEX_SYMBOLS.match(font):
-            return _TEX_SYMBOL_CODES.get(claimed)
-        if font.upper().startswith("MSAM"):
-            return _AMS_SYMBOL_CODES.get(claimed)
-        # Some programs renumber the glyphs from 2 upwards, so a low code does not say which letter it is.
-        if TEX_ITALIC.match(font) and claimed == "\x0f" and shape.right < 450 and fits(shape, "ϵ"):
-            return "ϵ"
-        return _TEX_ITALIC_CODES.get(claimed) if TEX_ITALIC.match(font) else None
+        return _by_code(shape)
     text = "".join(map(_plain, claimed))
     if any(unicodedata.category(character) in ("Cc", "Co", "Cs", "Cn") or character == "\ufffd" for character in text):
         return None

@@ -17,7 +17,7 @@ _HIGHEST_SUPERSCRIPT = 0.68
 
 @dataclass(slots=True, eq=False)
 class Line(Box):
-    """Some atoms from left to right, with the baseline and the size of those that are not scripts."""
+    """A row of atoms from left to right. Its baseline and its size are those of the atoms that are not scripts."""
 
     atoms: list[Atom]
     baseline: float
