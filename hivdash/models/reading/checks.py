@@ -84,6 +84,22 @@ def hosts_do_not_multiply(candidate: Candidate) -> Remedy:
     return None
 
 
+def the_infected_are_not_counted_twice(candidate: Candidate) -> Remedy:
+    """Check that those who are infected arrive among the cases alone, and not in a counter as well.
+
+    This is for a tally C′ = βSI beside shares that add up to 1 only by their values: E1′ = a·βSI and E2′ = b·βSI.
+    """
+    exits, structure = candidate.exits, candidate.exits.structure
+    unpaired = [contact.piece for contact in exits.species.infections if contact.piece.source is None]
+    for counter in exits.declared.in_order(set(exits.declared.counters) - exits.declared.infected):
+        tallied = [gain for gain in structure.gains[counter] if gain.source in structure.susceptible]
+        needs = {gain.needs for gain in tallied}
+        infections = [piece for piece in unpaired if piece.needs in needs]
+        if infections and candidate.total_rate(infections) > _LEAST_ARRIVING * candidate.total_rate(tallied):
+            return structure.hypothesis.adding(unpaired=[counter])
+    return None
+
+
 def _behaves_like_host(exits: Exits, state: str) -> bool:
     """Return whether hosts pass through a state, or the text counts it among them."""
     structure = exits.structure
@@ -220,17 +236,18 @@ def the_dead_have_died(candidate: Candidate) -> Remedy:
 
 
 def hosts_leave_only_by_death(candidate: Candidate) -> Remedy:
-    """Check that no case leaves a population that is the sum of its states, unless by death or into a named class.
+    """Check that no case leaves a population that is the sum of its states, unless by death.
 
-    This is for models with N = S + I and a loss γI that is labelled as recovery, but enters no state. The page asks.
+    This is for models with N = S + I and a loss γI that is labelled as recovery, but enters no state, or a state R
+    that N leaves out. The page asks.
     """
     reading = candidate.reading
     if reading.evidence != "states" or candidate.exits.declared.deaths is not None:
         return None
 
     def is_unaccounted(way_out: Exit) -> bool:
-        has_class = hints.RECOVERED_NAME.match(way_out.sink or "")
-        return way_out.fate == "lives on" and way_out.state in candidate.exits.infected and not has_class
+        is_left_out_by_choice = way_out.sink and candidate.exits.declared.people is not None
+        return way_out.fate == "lives on" and way_out.state in candidate.exits.infected and not is_left_out_by_choice
 
     if not any(map(is_unaccounted, reading.exits)):
         return None
@@ -265,6 +282,7 @@ def deaths_lower_the_population(candidate: Candidate) -> Remedy:
 # Those that can ask for a new hypothesis come first, since the others would only amend a reading that is then dropped.
 CHECKS: tuple[Callable[[Candidate], Remedy], ...] = (
     hosts_do_not_multiply,
+    the_infected_are_not_counted_twice,
     capacity_is_no_population,
     infected_hosts_are_counted,
     infection_moves_one_host,

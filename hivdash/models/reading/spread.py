@@ -193,10 +193,11 @@ class Spread:
             likeliest = [contagion for contagion in self.contagions if contagion & converted]
         everyone = frozenset().union(*likeliest)
 
-        def only_preys_on_others(contagion: States) -> bool:
-            return all(contact.victim in everyone - contagion for contact in contacts if contact.target in contagion)
+        def only_responds_to_others(contagion: States) -> bool:
+            own_contacts = (contact for contact in contacts if contact.target in contagion)
+            return all({contact.victim, *contact.piece.needs} & (everyone - contagion) for contact in own_contacts)
 
-        return frozenset().union(*(contagion for contagion in likeliest if not only_preys_on_others(contagion)))
+        return frozenset().union(*(contagion for contagion in likeliest if not only_responds_to_others(contagion)))
 
     def _are_immune_cells(self, states: States) -> bool:
         """Return whether no other state feeds these, and they have a supply of their own: E′ = s + cIE − dE."""

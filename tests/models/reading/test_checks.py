@@ -409,3 +409,25 @@ def test_the_guess_includes_an_infectious_stage_that_cases_also_enter_from_outsi
     rates = "1 - x - x*(3*u + z), x*(3*u + z) - u - 0.5*u, 0.01 + 0.5*u - 2*z"
     model = imported(tmp_path, rates, {"x": 0.9, "u": 0.05, "z": 0.05})
     assert [model.state_names[i] for i in model.infected] == ["u", "z"]
+
+
+def test_a_tally_beside_shares_that_add_up_only_by_value_holds_nobody():
+    text = """infected: X, Y; a = 0.3; b = 0.7; S(0) = 990; X(0) = 10; new = S*(X + Y)/1000
+        S' = -new; X' = a*new - 0.2*X; Y' = b*new - 0.2*Y; R' = 0.2*X + 0.2*Y; tally' = new"""
+    run = hivdash.simulate(typed(text))
+    assert run.prevalence == pytest.approx((run["X"] + run["Y"]) / 1000)
+
+
+def test_the_page_asks_about_a_class_named_r_that_the_texts_own_total_leaves_out():
+    text = """infected: I; N = S + I; k = 0.1; m = 0.02; S(0) = 990; I(0) = 10
+        S' = 20 - 0.5*S*I/N - m*S; I' = 0.5*S*I/N - m*I - k*I; R' = k*I"""
+    model = typed(text).model
+    assert deaths_item(model).basis == "not known"
+    total, run = deaths_of(typed(with_line(model.text, questions.deaths_question(model).answers[0].lines)))
+    assert total == pytest.approx(run["R"][-1], rel=1e-5)
+
+
+def test_cells_that_only_the_infection_calls_up_are_not_guessed_to_be_infected(tmp_path):
+    rates = "1 - u - 3*u*y, 3*u*y - y - y*z, -n*y, n*y + 2*y*z - z"
+    model = imported(tmp_path, rates, {"u": 1, "y": 0.01, "n": 0.1, "z": 0})
+    assert [model.state_names[i] for i in model.infected] == ["y"]

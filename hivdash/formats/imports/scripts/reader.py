@@ -60,7 +60,7 @@ def _refusal(fault: Unknown) -> ModelError:
     advice = "rewrite that more plainly"
     if _RANDOM.search(fault.what):
         advice = "random numbers have no place in differential equations, so write the mean rates instead"
-    elif re.fullmatch(r"the function \w+\(\)|.*\(not set in the script\)", fault.what):
+    elif re.fullmatch(r"the function \w+\(\)|.*\(whose value is not known\)", fault.what):
         advice = "if it is in another file, open both files at once"
     return ModelError(fault.line, f"the model depends on {fault.what}, which cannot be translated; {advice}")
 

@@ -232,4 +232,4 @@ def _why_undecided(test: Expr, line: int) -> Unknown:
         return Unknown(line, "a choice between values of different kinds or sizes")
     if missing.cause:
         return Unknown(missing.line, missing.cause)
-    return Unknown(line, f"a choice by {missing.best.label} (not set in the script)")
+    return Unknown(line, f"a choice by {missing.best.label} (whose value is not known)")

@@ -178,7 +178,7 @@ class Runs:
         if any(labels) and not _uses_states(run):
             run = self._run(run.problem, run.line, len(labels), [state_of(label) or label for label in labels])
         if not run.fault and not _uses_states(run) and len(run.states) > 1:
-            run.fault = Unknown(run.line, "the names in a start vector (not set in the script)")
+            run.fault = Unknown(run.line, "the names in a start vector (whose value is not known)")
         return run
 
     def _starts(self, start: Value, size: int | None, line: int) -> tuple[list[Expr], Sequence[Key]]:

@@ -123,7 +123,7 @@ class Missing:
         """Return the error for a use, such as “the size”, that needs this value's contents."""
         if self.cause:
             return Unfollowed(Unknown(self.line, self.cause))
-        return Unfollowed(f"{use} of {self.path} (not set in the script)")
+        return Unfollowed(f"{use} of {self.path} (whose value is not known)")
 
 
 class Unsized(NamedTuple):
@@ -390,7 +390,7 @@ def amount(value: Value) -> float:
             raise Unfollowed("a size or position that changes in time")
         if missing.cause:
             raise Unfollowed(Unknown(missing.line, missing.cause))
-        raise Unfollowed(f"a size or position from {missing.best.label} (not set in the script)")
+        raise Unfollowed(f"a size or position from {missing.best.label} (whose value is not known)")
     fix_as_number(formula)
     return as_the_script_computes(formula) if is_nearly_whole(constant) else constant
 

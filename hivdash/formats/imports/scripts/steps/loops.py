@@ -113,7 +113,9 @@ class SteppingControl(Control):
             start = single(walker.value(arguments[0], scope))
             if isinstance(start, Expr) and (first := constant_of(start)) is not None:
                 return [number(first), number(first + 1)], None
-        raise Unfollowed(value if isinstance(value, Unknown) else f"a loop over {value.path} (not set in the script)")
+        raise Unfollowed(
+            value if isinstance(value, Unknown) else f"a loop over {value.path} (whose value is not known)"
+        )
 
     def _step(self, node: Loop, scope: Scope, repeats: int) -> TurnEffect | None:
         """Return what a turn of a loop does, or None if it has too few. An outer loop may repeat it `repeats` times."""
