@@ -3,7 +3,7 @@
 Each equation is given as a `Rational` that is to be 0.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from hivdash.derivation.rational import Algebra, Rational, product_of
@@ -32,6 +32,17 @@ def _factors_that_can_vanish(
     return product_of(kept)
 
 
+def _always_holds(
+    algebra: Algebra, equation: Rational, unknowns: Collection[Expr], is_zero: Callable[[Expr], bool]
+) -> bool:
+    """Return whether an equation says 0 = 0, as one does that follows from the others in a closed population."""
+    for factor, exponent in equation.factors.items():
+        is_constant_sum = len(factor) > 1 and algebra.symbols_in(factor).isdisjoint(unknowns)
+        if exponent > 0 and is_constant_sum and is_zero(algebra.write(product_of({factor: 1}))):
+            return True
+    return not equation
+
+
 def _pivots(
     algebra: Algebra, equations: list[Rational], unknowns: list[Expr], nonzero: Collection[Expr]
 ) -> Iterator[_Pivot]:
@@ -56,11 +67,13 @@ def eliminate(
     unknowns: Iterable[Expr],
     nonzero: Collection[Expr] = (),
     kept: Collection[Expr] = (),
+    is_zero: Callable[[Expr], bool] = lambda _constant: False,
 ) -> tuple[dict[Expr, Rational], list[Rational]]:
     """Eliminate as many unknowns as possible, and return their solutions and the equations that remain.
 
     Each solution is in terms of the unknowns that were solved after it, and of those that were not solved. Those that
     are `kept` count as unknowns but are never solved for. Solutions in which a `nonzero` unknown is 0 are passed over.
+    `is_zero` tells whether a constant such as k₁ − γ − μ is 0 by the definitions of its names.
     """
     unsolved = list(unknowns)
     remaining = list(equations)
@@ -69,7 +82,7 @@ def eliminate(
         remaining = [
             _factors_that_can_vanish(algebra, equation, nonzero, [*unsolved, *kept])
             for equation in remaining
-            if equation
+            if not _always_holds(algebra, equation, [*unsolved, *kept], is_zero)
         ]
         pivot = min(_pivots(algebra, remaining, unsolved, nonzero), key=lambda pivot: pivot.cost, default=None)
         if pivot is None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hivdash.derivation.certificates import sign_of
 from hivdash.derivation.conditions import Assumption, required_positive
 from hivdash.derivation.content import FailedCheck
 from hivdash.derivation.elimination import eliminate
@@ -69,19 +70,23 @@ def strain_among(sheet: Sheet, states: Sequence[Expr], reproduction: Reproductio
 
 
 def _eliminate_all_but_one(
-    algebra: Algebra, system: EquilibriumSystem, last: Expr, nonzero: list[Expr]
+    sheet: Sheet, algebra: Algebra, system: EquilibriumSystem, last: Expr, nonzero: list[Expr]
 ) -> tuple[dict[Expr, Rational], list[Rational]]:
     """Solve for the states, and then for any other forces. Return the solutions and the equations that are left."""
     balances = [algebra.read(formula) for formula in (*system.rates.values(), *system.laws)]
     definitions = [algebra.read(add(force, neg(symbol))) for symbol, force in system.forces.items()]
     if not all(algebra.is_rational_in(equation, system.unknowns) for equation in (*balances, *definitions)):
         raise TooLong
+
+    def is_zero(constant: Expr) -> bool:
+        return sign_of(sheet, constant) == 0
+
     states = [state for state in system.rates if state is not last]
-    solutions, remaining = eliminate(algebra, balances, states, nonzero, kept=[last, *system.forces])
+    solutions, remaining = eliminate(algebra, balances, states, nonzero, [last, *system.forces], is_zero)
     for state, solution in solutions.items():
         definitions = [algebra.substitute(equation, state, solution) for equation in definitions]
     unsolved = [symbol for symbol in system.unknowns if symbol is not last and symbol not in solutions]
-    further_solutions, remaining = eliminate(algebra, [*remaining, *definitions], unsolved, nonzero, kept=[last])
+    further_solutions, remaining = eliminate(algebra, [*remaining, *definitions], unsolved, nonzero, [last], is_zero)
     return solutions | further_solutions, remaining
 
 
@@ -166,7 +171,7 @@ def _reduce(
 ) -> Reduction:
     algebra = sheet.algebra()
     nonzero = [*sheet.infected, *face.optional, *system.forces]
-    solutions, remaining = _eliminate_all_but_one(algebra, system, unknown, nonzero)
+    solutions, remaining = _eliminate_all_but_one(sheet, algebra, system, unknown, nonzero)
     if not remaining:
         raise TooLong
 

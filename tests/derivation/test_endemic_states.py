@@ -158,3 +158,18 @@ def test_random_models_get_answers_that_hold_at_other_values(seed, delayed):
             values = {label: scenario[label] * 10 ** random.uniform(-1, 1) for label in scenario.model.parameter_names}
             equilibria = hivdash.analyse(scenario.change(values)).equilibria
             assert all(each.verdict == "stable" for each in equilibria if each.kind == "endemic")
+
+
+@pytest.mark.parametrize("b", [0.1, 1])
+def test_a_closed_population_has_an_endemic_state_just_when_r0_is_above_one(b):
+    text = """
+    infected: I
+    S' = m*N - b*S*I/N - m*S + w*R
+    I' = b*S*I/N - (g + m)*I
+    R' = g*I - (w + m)*R
+    N = S + I + R
+    m = 0.01; b = 1; g = 0.3; w = 0.1
+    S(0) = 99; I(0) = 1; R(0) = 0
+    """
+    endemic = step(hivdash.derive(typed(text, b=b)), "endemic")
+    assert endemic.status == "derived" and "just one such state if R₀ > 1" in endemic.text
