@@ -8,6 +8,7 @@ from scipy.optimize import fsolve
 
 import hivdash
 from hivdash.derivation.content import Line
+from hivdash.derivation.delays.step import in_numbers
 from hivdash.derivation.steps import TITLES, Steps, in_reading_order
 from hivdash.models.formulas.expression import evaluate
 from tests.cases import DATA, typed
@@ -169,3 +170,13 @@ def test_the_roots_of_a_delayed_strain_are_not_said_to_follow_the_r0_of_another(
     """
     sentences = delay_text(Steps(typed(text)))
     assert "all lie on the left for R₀ < 1." in sentences and "on the right for R₀ > 1" not in sentences
+
+
+def test_a_numerical_search_does_not_claim_that_no_delay_can_destabilise():
+    sheet = Steps(typed("infected: y\ny' = b*y(t - tau)*(1 - y) - c*y\nb = 2; c = 1; tau = 1\ny(0) = 0.1")).sheet
+    assert "the search found no delay that changes that" in in_numbers(sheet).items[-1]
+
+
+def test_a_change_of_stability_that_the_roots_do_not_confirm_is_not_an_error(monkeypatch):
+    monkeypatch.setattr("hivdash.derivation.delays.scan.roots_at", lambda *_: [-1 + 1j])
+    assert "no pair of roots was found to cross" in delay_text(Steps(typed(CELLS)))

@@ -91,3 +91,15 @@ def test_forward_is_claimed_for_all_values_only_where_the_form_shows_it():
     assert "no other values" in step(hivdash.derive(case("bound-omits-assumption")), "direction").text
     forward_here = hivdash.derive(case("direction-in-wrong-parameter", y=0.1))
     assert forward_here.direction == "forward" and "no other values" not in step(forward_here, "direction").text
+
+
+def test_a_direction_that_holds_for_all_values_is_claimed_only_for_the_leading_strain():
+    text = """
+    infected: I, J
+    S' = L - b*S*I - c*S*J - m*S
+    I' = b*S*I - (g + m)*I
+    J' = c*S*J - (g + m)*J
+    L = 1; b = 0.1; c = 0.01; m = 0.1; g = 0.3
+    S(0) = 9; I(0) = 1; J(0) = 1
+    """
+    assert "while this strain is the one at its threshold" in hivdash.derive(typed(text)).steps[7].text
