@@ -89,6 +89,8 @@ def _from_scripts(language: str, files: Sequence[File], function: str) -> Transl
 def _from_one_file(language: str, file: File) -> Translation:
     if not language:
         return Translation(file.text)
+    if language == "LaTeX":  # it showed itself only once it was decoded
+        return _from_documents({(file.text, file.name): language}, None, {})
     if language != "SBML" and len(file.text) > MOST_CODE:
         raise ModelError(None, f"an {language} file can have at most {MOST_CODE} characters")
     draft = _titled(_READERS[language](file.text), file)

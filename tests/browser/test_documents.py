@@ -34,6 +34,14 @@ def test_a_paper_opens_only_once_it_is_confirmed_and_is_then_checked(visit):
     )
 
 
+def test_a_whole_latex_paper_can_be_pasted(visit):
+    user = empty_editor(visit)
+    user.page.locator("#model-text").fill(LATEX)
+    user.press("Translate it from LaTeX")
+    user.page.get_by_text("Yes, open this model").click()
+    expect(user.verdict).to_contain_text("R₀ = 2.5")
+
+
 def test_another_system_can_be_chosen_and_a_fractional_one_says_so(visit):
     user = empty_editor(visit)
     fractional = r"$$D^q S = \Lambda - \beta S I - \mu S \\ D^q I = \beta S I - \gamma I$$"

@@ -57,7 +57,7 @@ export function GlyphQuestions({ glyphs, isBusy, onAnswers, onCancel }) {
   });
   const explanation =
     "This PDF's fonts do not say which characters these are. Type each marked sign, or its name, such as Lambda. " +
-    "A box that is filled in already holds our guess. Leave a box empty if its sign means nothing.";
+    "A box that is filled in holds our guess, which can be wrong. Leave a box empty if its sign means nothing.";
   const actions = h("button", { type: "submit", form: "glyph-answers", className: "primary", disabled: isBusy }, "Read the paper");
   const form = h("form", { id: "glyph-answers", className: "glyphs", onSubmit }, boxes);
   return h(PaperDialog, { title: "Which signs are these?", actions, isBusy, onCancel }, h("p", { className: "note" }, explanation), form);

@@ -60,6 +60,7 @@ def test_each_format_gives_the_papers_model(content, name):
 
 def test_the_content_shows_the_kind_of_a_renamed_file():
     assert_is_the_fever(model_in(LATEX, "paper.txt"))
+    assert_is_the_fever(model_in(LATEX.encode("utf-16"), "paper.txt"))
     assert_is_the_fever(model_in(WORD, ""))
 
 
@@ -231,6 +232,24 @@ def test_a_population_that_grows_without_bound_has_no_disease_free_start():
 def test_a_part_of_the_system_is_not_taken_for_the_model():
     paper = MARKDOWN.partition("<!--")[0] + r"Without births, $$I' = -\gamma I \\ R' = \gamma I$$ for $\gamma = 0.1$."
     assert "dS/dt" in text_of(paper)
+
+
+def test_the_system_without_infection_is_not_preferred_for_having_all_its_values():
+    paper = MARKDOWN.replace("| **β** | Contact rate | 0,5 | 0,25 |\n", "")
+    paper += r"Without infection, $$S' = \Lambda - \mu S \\ I' = -\mu I \\ R' = -\mu R$$"
+    assert [value.name for value in open_values(text_of(paper))] == ["beta"]
+
+
+def test_a_figure_that_belongs_to_a_scenario_is_not_held_against_the_baseline():
+    paper = MARKDOWN + "\nSo $R_0 = 2.5$. In the next scenario $\\beta = 1$, which gives $R_0 = 5$."
+    assert [claim.text for claim in model_in(paper).presentation.printed] == ["R0 = 2.5"]
+
+
+def test_each_system_takes_the_values_that_follow_it():
+    paper = SIR + "Here $\\beta = 9$, $\\gamma = 8$, $S(0) = 1$ and $I(0) = 1$.\n\n" + MARKDOWN
+    assert_is_the_fever(model_in(paper, system=2))
+    first = model_in(paper, system=1)
+    assert (values_of(first), first.presentation.presets) == ({"beta": 9, "gamma": 8}, ())
 
 
 def test_code_in_a_markdown_file_is_still_translated():

@@ -99,9 +99,9 @@ class UnknownGlyphs(ModelError):
     """A PDF can be read once the user has said which characters some of its `glyphs` are."""
 
     def __init__(self, glyphs: Sequence[UnknownGlyph]) -> None:
-        count = "one sign" if len(glyphs) == 1 else f"{len(glyphs)} signs"
+        count = "one of its signs" if len(glyphs) == 1 else f"{len(glyphs)} of its signs"
         advice = "drop the file on the editor, which shows them and asks"
-        super().__init__(None, f"the fonts of this PDF do not say what {count} in its model mean; {advice}")
+        super().__init__(None, f"the fonts of this PDF do not identify {count}; {advice}")
         self.glyphs = glyphs
 
 

@@ -47,9 +47,8 @@ class _ClaimFinder:
         self._statements = statements
         self._blocks = blocks
         self._known = {*resolution.parameters, *resolution.definitions, *resolution.states}
-        self._scenario_blocks = {
-            given.block for scenario in resolution.selection.scenarios for given in scenario.values
-        }
+        scenarios = resolution.selection.scenarios
+        self._changes = {(mention.block, mention.value.name) for scenario in scenarios for mention in scenario.values}
 
     def _formula(self, nodes: Sequence[Node]) -> tuple[str, frozenset[str]]:
         text, uses = right_side(nodes, self._naming)
@@ -86,7 +85,16 @@ class _ClaimFinder:
 
     def _is_at_other_values(self, statement: Statement) -> bool:
         """Return whether a number belongs to a scenario or a supposition, and so not to the baseline."""
-        return statement.block in self._scenario_blocks or bool(_OTHER_VALUES.search(statement.before))
+        if _OTHER_VALUES.search(statement.before):
+            return True
+        is_earlier = True
+        is_prose = isinstance(self._blocks[statement.block], Prose)
+        for other in (other for other in self._statements if other.block == statement.block):
+            is_earlier &= other is not statement
+            is_change = other.left and (other.block, self._naming.name(other.left.symbol)) in self._changes
+            if is_change and (is_earlier or not is_prose or "=" in other.before):  # or in the same sentence
+                return True
+        return False
 
     def r0_claims(self, statements: Sequence[Statement]) -> Iterator[Claim]:
         """Yield each number and each formula that is printed for R₀."""
@@ -155,7 +163,9 @@ class _ClaimFinder:
                 yield from filter(None, [self._point(statement.left_nodes, statement.right, statement.place)])
         for block in (self._blocks[position] for position in span):
             formulas = SPAN.findall(block.text) if isinstance(block, Prose) else []
-            for latex in [block.latex.strip("$")] if isinstance(block, Equations) else formulas:
+            if isinstance(block, Equations):
+                formulas = [block.latex.strip("$")]
+            for latex in formulas:
                 if name := _NAMED_POINT.match(latex):
                     with suppress(InputError):
                         yield from filter(None, [self._point((), mathematics(latex[name.end() :]), block.place)])

@@ -1,7 +1,7 @@
 """Decides which of a PDF's unknown glyphs could bear on its model, so that the user is asked about no others."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from hivdash.errors import ModelError, SettingError, quoted
 from hivdash.formats.imports.documents.blocks import Block, Document, Equations, Prose, Table, UnknownGlyphs
@@ -13,10 +13,12 @@ from hivdash.models.names import GREEK
 _MOST_GLYPHS = 60
 _LONGEST_ANSWER = 16
 _PLACEHOLDER = "[\U000f0000-\U000fffff]"
-# Within a sentence: a formula with an equals sign, or whatever stands round a number that may be a value.
-_STATEMENT = re.compile(
-    rf"\$[^$]*=[^$]*\$(?:\s?\S){{0,12}}|\S{{1,12}}\s?(?:=|{_PLACEHOLDER})\s?\$?\s?\d(?:\s?\S){{0,16}}"
-)
+_NUMBER = rf"(?:\d|{_PLACEHOLDER}(?=\d))(?:[\d.,/×^{{}}$−-]|{_PLACEHOLDER}| (?=×|10\^|{_PLACEHOLDER} ?10))*"
+# A short symbol, a sign and a number, any of which may be unknown. A bound such as “> 0” or “< 1” is no value.
+_VALUE = re.compile(rf"[^\s=$]{{1,10}}[\s$]{{0,2}}(?:=|{_PLACEHOLDER}(?![\s$]*[01](?![.,/]?\d)))[\s$]{{0,2}}{_NUMBER}")
+_FORMULA = re.compile(r"\$[^$]*=[^$]*\$")
+_BOUND = re.compile(rf"{_PLACEHOLDER}(?=[\s$]+[01](?![.,/]?\d))")
+_WORD = re.compile(r"(?<!\\)\b[A-Za-z]{4}")
 
 
 def characters_of(answer: str) -> str:
@@ -31,35 +33,57 @@ def characters_of(answer: str) -> str:
     return answer
 
 
+def _values_in(block: Block) -> str:
+    """Return the parts of a block that may give a value: those of a sentence, or the rows that hold a number."""
+    if isinstance(block, Table):
+        rows = [row for row in block.rows if any(re.search(rf"\d(?:[.,/]|{_PLACEHOLDER})?\d", cell) for cell in row)]
+        return " ".join(cell for row in rows for cell in row if re.search(r"^\W*\d", cell) or not _WORD.search(cell))
+    return " ".join(_VALUE.findall(block.text)) if isinstance(block, Prose) else ""
+
+
 def _mathematics_in(block: Block) -> str:
+    """Return the parts of a block that may give an equation, a definition or a value."""
     if isinstance(block, Equations):
         return block.latex
     if isinstance(block, Table):
-        return " ".join(cell for row in block.rows for cell in row)
-    return " ".join(_STATEMENT.findall(block.text)) if isinstance(block, Prose) else ""
+        return " ".join(cell for row in block.rows for cell in row if "$" in cell or not _WORD.search(cell))
+    formulas = _FORMULA.findall(_BOUND.sub("", block.text)) if isinstance(block, Prose) else []
+    return " ".join([*formulas, _values_in(block)])
 
 
-def _needed_blocks(blocks: Sequence[Block], resolution: Resolution, unread: Sequence[System]) -> Iterable[int]:
-    """Return the positions of the blocks that give a system, or that might give what it still lacks."""
-    needed = {rate.block for system in unread for rate in system.rates}
-    needed |= {position for position in range(len(blocks)) if resolution.system.distance_to(position) <= NEARBY}
-    needed |= {definition.statement.block for definition in resolution.definitions.values()}
-    needed |= {given.block for given in resolution.selection.baseline.values()}
-    needed |= {given.block for scenario in resolution.selection.scenarios for given in scenario.values}
+def _needed_text(blocks: Sequence[Block], resolution: Resolution, unread: Sequence[System]) -> str:
+    """Return the parts of a document that give a system, or that might give what it still lacks.
+
+    A system that could not be read counts if it might have been chosen, by being earlier or larger.
+    """
+    system = resolution.system
+    rivals = [
+        other
+        for other in unread
+        if other.rates[0].block < system.rates[0].block or len(other.rates) > len(system.rates)
+    ]
+    with_formulas = {rate.block for rival in rivals for rate in rival.rates}
+    with_formulas |= {position for position in range(len(blocks)) if system.distance_to(position) <= NEARBY}
+    with_formulas |= {definition.statement.block for definition in resolution.definitions.values()}
+    with_formulas |= resolution.blocks_that_set(resolution.open_names)
+    with_values = {mention.block for mention in resolution.selection.baseline.values()}
+    with_values |= {mention.block for scenario in resolution.selection.scenarios for mention in scenario.values}
+    with_formulas |= {position for position in with_values if isinstance(blocks[position], Equations)}
     if resolution.open_names:
-        needed |= {position for position, block in enumerate(blocks) if isinstance(block, Table | Prose)}
-        needed |= resolution.blocks_that_set(resolution.open_names)
-    return needed
+        with_values = set(range(len(blocks)))
+    return "".join(
+        [*(_mathematics_in(blocks[i]) for i in with_formulas), *(_values_in(blocks[i]) for i in with_values)]
+    )
 
 
 def ask_about_unknown(document: Document, resolution: Resolution | None, unread: Sequence[System]) -> None:
     """Raise `UnknownGlyphs` if any stands where it matters. Without a complete system, that is in any formula."""
     if not document.unknown_glyphs:
         return
-    positions: Iterable[int] = range(len(document.blocks))
     if resolution and not resolution.foreign_states:
-        positions = _needed_blocks(document.blocks, resolution, unread)
-    characters = set("".join(_mathematics_in(document.blocks[position]) for position in positions))
+        characters = set(_needed_text(document.blocks, resolution, unread))
+    else:
+        characters = set("".join(map(_mathematics_in, document.blocks)))
     glyphs = [glyph for glyph in document.unknown_glyphs if glyph.placeholder in characters]
     if len(glyphs) > _MOST_GLYPHS:
         raise ModelError(None, "the fonts of this PDF do not say what its signs mean; type the equations instead")

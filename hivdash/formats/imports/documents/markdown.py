@@ -92,6 +92,7 @@ def _take_displays(text: str, lines: Sequence[str]) -> tuple[str, list[Block]]:
     line, counted_to = 1, 0
 
     def take(match: re.Match[str]) -> str:
+        """Add a match to the displays if it is one, and return what is to stand in its place."""
         nonlocal line, counted_to
         line += text.count("\n", counted_to, match.start())
         counted_to = match.start()

@@ -20,12 +20,13 @@ from hivdash.formats.imports.documents.blocks import (
 from hivdash.formats.imports.documents.claims import claims_about
 from hivdash.formats.imports.documents.recognition import TOO_LARGE
 from hivdash.formats.imports.documents.resolution import Contents, Resolution
-from hivdash.formats.imports.documents.systems import System, systems_of
+from hivdash.formats.imports.documents.systems import System
 from hivdash.formats.imports.documents.writing import Line, Writer, text_of_lines
 from hivdash.formats.tex import Macro
 from hivdash.formats.tex_text import prose
 
 _MOST_SYSTEMS = 24  # that are read; a thesis may repeat its model many more times
+_LEAST_SHARE_OF_PARAMETERS = 0.8  # with fewer, a later system is a special case, such as that without infection
 _MOST_STATES_NAMED = 8
 _MOST_UNREAD_NAMED = 3
 _EMBEDDED_PICTURE = re.compile(r"data:image/[\w+]+;base64,[\w+/=]+")
@@ -125,10 +126,12 @@ def _best(resolutions: Sequence[Resolution]) -> Resolution:
     complete = [resolution for resolution in systems if not resolution.foreign_states] or systems
     # A part of an earlier system, which the analysis takes by itself, needs fewer values but is not the model.
     whole = [r for i, r in enumerate(complete) if not any(set(r.states) < set(other.states) for other in complete[:i])]
-    with_values = [r for r in whole if 2 * len(r.open_names) <= len(r.parameters) and r.parameters] or whole
+    with_most_values = [r for r in whole if 2 * len(r.open_names) < len(r.parameters)]
+    with_values = with_most_values or [r for r in whole if 2 * len(r.open_names) == len(r.parameters) > 0] or whole
     first = with_values[0]
     for resolution in with_values:
-        is_same_size = len(resolution.states) >= len(first.states)
+        has_its_parameters = len(resolution.parameters) >= _LEAST_SHARE_OF_PARAMETERS * len(first.parameters)
+        is_same_size = len(resolution.states) >= len(first.states) and has_its_parameters
         shares_states = 2 * len(set(resolution.states) & set(first.states)) >= len(first.states)
         if is_same_size and shares_states and not resolution.open_names:
             return resolution
@@ -151,7 +154,7 @@ def read(uploads: Sequence[Upload], system: int | None = None, answers: GlyphAns
     document = _joined(uploads, {key: glyphs.characters_of(answer) for key, answer in (answers or {}).items()})
     contents = Contents(document.blocks)
     statements = contents.statements
-    systems = systems_of(statements, document.blocks)
+    systems = contents.systems
     resolutions = []
     unread: list[tuple[System, ModelError]] = []
     for candidate in ([s for s in systems if len(s.rates) > 1] or systems)[:_MOST_SYSTEMS]:

@@ -16,8 +16,8 @@ from hivdash.formats.imports.documents.statements import (
     statements_of,
     symbols_in_sum,
 )
-from hivdash.formats.imports.documents.systems import System
-from hivdash.formats.imports.documents.values import Given, Selection, given_values, with_starts
+from hivdash.formats.imports.documents.systems import System, systems_of
+from hivdash.formats.imports.documents.values import Mention, Selection, mentions_in, with_starts
 from hivdash.formats.printed.displays import Equation, naming_of_passages
 from hivdash.formats.printed.symbols import Naming, Symbol
 from hivdash.formats.printed.tables import OPEN, table_symbols
@@ -71,15 +71,26 @@ class Contents:
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.blocks = blocks
         self.statements = statements_of(blocks)
+        self.systems = systems_of(self.statements, blocks)
         self.declared = list(dict.fromkeys(_declared_in(self.statements, blocks)))
-        self._values_by_names: dict[tuple[str, ...], list[Given]] = {}
+        self._values_by_names: dict[tuple[str, ...], list[Mention]] = {}
 
-    def values(self, naming: Naming) -> list[Given]:
-        """Return the document's values. They are read once for all the systems that name its symbols alike."""
+    def values(self, system: System, naming: Naming) -> list[Mention]:
+        """Return the document's values as one system sees them. Systems that name its symbols alike share the work."""
         names = (naming.time, *map(naming.name, self.declared))
         if names not in self._values_by_names:
-            self._values_by_names[names] = given_values(self.statements, self.blocks, naming)
-        return self._values_by_names[names]
+            self._values_by_names[names] = mentions_in(self.statements, self.blocks, naming)
+        return [
+            mention._replace(is_elsewhere=self._follows_another(system, mention.block))
+            for mention in self._values_by_names[names]
+        ]
+
+    def _follows_another(self, system: System, block: int) -> bool:
+        """Return whether the last system before a block has states that this one lacks, or comes before this one."""
+        earlier = [other for other in self.systems if len(other.rates) > 1 and other.rates[0].block <= block]
+        if not earlier or set(earlier[-1].states) == set(system.states):
+            return False
+        return block < system.rates[0].block or not set(earlier[-1].states) <= set(system.states)
 
 
 def names_in_text(formula: str) -> set[str]:
@@ -121,8 +132,8 @@ class Resolution:
         self.states = [rate.equation.name for rate in self.rates]
         self._all_states -= {name for name in self._all_states if self._is_sum_of_states(name)}
         used = {name for rate in self.rates for name in rate.equation.uses}
-        self.givens = with_starts(contents.values(self.naming), self.states, used)
-        self._numbered = {given.value.name for given in self.givens if given.value.value != OPEN}
+        self.mentions = with_starts(contents.values(system, self.naming), self.states, used)
+        self._numbered = {mention.value.name for mention in self.mentions if mention.value.value != OPEN}
         self._follow([name for rate in self.rates for name in self._needs(rate.equation.text)])
         self.selection = self._select()
         self.start_formulas = dict(self._start_formulas(statements))
@@ -251,9 +262,9 @@ class Resolution:
         """Choose the values. One that is a formula, such as 0.75 βₛ, may need further names."""
         while True:
             names = [*self.parameters, *(f"{state}(0)" for state in self.states)]
-            selection = Selection(self.givens, names, self.system)
-            for given in selection.baseline.values():
-                self._follow(self._needs(f"x = {given.value.value}"))
+            selection = Selection(self.mentions, names, self.system)
+            for mention in selection.baseline.values():
+                self._follow(self._needs(f"x = {mention.value.value}"))
             if len(self.parameters) + len(self.states) == len(names):
                 return selection
 
@@ -298,9 +309,9 @@ class Resolution:
         """Return the positions of the blocks with a statement about any of some names, readable or not."""
         return {statement.block for name in names for statement in self._candidates[name]}
 
-    def given_for(self, name: str) -> Given | None:
+    def mention_of(self, name: str) -> Mention | None:
         """Return the best value that the document gives for a name, whether or not the model needs it."""
-        return Selection(self.givens, [name], self.system).baseline.get(name)
+        return Selection(self.mentions, [name], self.system).baseline.get(name)
 
 
 def _as_start(name: re.Match[str], known: Collection[str]) -> str:

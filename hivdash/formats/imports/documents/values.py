@@ -32,7 +32,7 @@ _ROUNDING = 0.01  # the relative difference within which two printed values are 
 _USUAL_R0 = (0.5, 20.0)  # An R₀ between these is a reproduction number, and not the start of R.
 
 
-class Given(NamedTuple):
+class Mention(NamedTuple):
     """One value, with where and how the document gives it."""
 
     value: TableValue
@@ -40,13 +40,14 @@ class Given(NamedTuple):
     block: int
     is_in_table: bool = False
     is_variation: bool = False  # whether its sentence speaks of a scenario, or of something that is only supposed
+    is_elsewhere: bool = False  # whether it follows a system with other states, and so may be that one's
 
 
 class Scenario(NamedTuple):
     """A set of values that differ from the baseline."""
 
     label: str
-    values: list[Given]
+    values: list[Mention]
 
 
 def unit_of(value: TableValue) -> Unit | None:
@@ -102,7 +103,7 @@ def _printed_value(statement: Statement, naming: Naming) -> TableValue | None:
     return value._replace(name=naming.name(left.symbol) + ("(0)" if left.kind == "start" else ""))
 
 
-def _in_statements(statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming) -> Iterator[Given]:
+def _in_statements(statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming) -> Iterator[Mention]:
     seen: list[Sequence[object]] = []
     for statement in statements:
         value = _printed_value(statement, naming)
@@ -117,78 +118,83 @@ def _in_statements(statements: Sequence[Statement], blocks: Sequence[Block], nam
         is_start = value.name.endswith("(0)")
         if is_supposed and value.value in ("0", "1") and not is_start:
             continue
-        yield Given(value, statement.place, statement.block, False, is_supposed or bool(_SCENARIO.search(context)))
+        yield Mention(value, statement.place, statement.block, False, is_supposed or bool(_SCENARIO.search(context)))
 
 
-def _in_tables(blocks: Sequence[Block], naming: Naming) -> Iterator[Given]:
+def _in_tables(blocks: Sequence[Block], naming: Naming) -> Iterator[Mention]:
     for position, block in enumerate(blocks):
         if isinstance(block, Table):
             with suppress(InputError):
                 for value in read_table(block.rows, naming):
                     is_statement = not value.column and "=" in "".join(block.rows[value.row])  # read as prose is
                     if not is_statement and (value.problem != NO_VALUE or value.range):
-                        yield Given(value, place_of_row(block, value.row), position, is_in_table=True)
+                        yield Mention(value, place_of_row(block, value.row), position, is_in_table=True)
 
 
-def with_starts(givens: list[Given], states: Collection[str], used: Collection[str]) -> list[Given]:
+def with_starts(mentions: list[Mention], states: Collection[str], used: Collection[str]) -> list[Mention]:
     """Take S₀, and S itself in a table, as the start of S. A name that is `used` in the equations keeps its value."""
     by_spelling = {state.replace("_", "") + "0": state for state in states}
+    stated = {mention.value.name for mention in mentions}
     result = []
-    for given in givens:
-        name = given.value.name
+    for mention in mentions:
+        name = mention.value.name
         state = by_spelling.get(name.replace("_", "")) if name not in states else None
-        if name in states and given.is_in_table and re.search(r"(?i)init|start|\(0\)|^value", given.value.column):
+        if name in states and mention.is_in_table and re.search(r"(?i)init|start|\(0\)|^value", mention.value.column):
             state = name
         if state and re.fullmatch("R_?0", name):
-            number = number_of(given.value)
+            number = number_of(mention.value)
             is_among_starts = any(
-                other.block == given.block
+                other.block == mention.block
                 and other.value.name != name
                 and other.value.name.replace("_", "") in by_spelling
-                for other in givens
+                for other in mentions
             )
-            is_reproduction = number is None or _USUAL_R0[0] <= number <= _USUAL_R0[1] or "eproduc" in given.value.label
+            is_reproduction = (
+                number is None or _USUAL_R0[0] <= number <= _USUAL_R0[1] or "eproduc" in mention.value.label
+            )
             state = state if is_among_starts and not is_reproduction else None
+        if name in used and name not in states and f"{state}(0)" in stated:  # T₀ is then a level, as in k(T₀ − T)
+            state = None
         if state:
-            result.append(given._replace(value=given.value._replace(name=f"{state}(0)")))
+            result.append(mention._replace(value=mention.value._replace(name=f"{state}(0)")))
         if not state or name in used:
-            result.append(given)
+            result.append(mention)
     return result
 
 
-def given_values(statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming) -> list[Given]:
+def mentions_in(statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming) -> list[Mention]:
     """Return every value in a document, in its order."""
     return sorted([*_in_tables(blocks, naming), *_in_statements(statements, blocks, naming)], key=lambda g: g.block)
 
 
-def _sets(givens: Sequence[Given]) -> list[list[Given]]:
+def _sets(mentions: Sequence[Mention]) -> list[list[Mention]]:
     """Group values by their column of a table, or by their passage. A name that changes begins a new set."""
-    columns: dict[tuple[int, str], list[Given]] = defaultdict(list)
-    passages: list[list[Given]] = []
-    for given in givens:
-        if given.is_in_table:
-            columns[given.block, given.value.column].append(given)
+    columns: dict[tuple[int, str], list[Mention]] = defaultdict(list)
+    passages: list[list[Mention]] = []
+    for mention in mentions:
+        if mention.is_in_table:
+            columns[mention.block, mention.value.column].append(mention)
             continue
         last = passages[-1] if passages else []
-        is_repeated = given.value.name in (other.value.name for other in last)
+        is_repeated = mention.value.name in (other.value.name for other in last)
         if (
             last
-            and given.block - last[-1].block <= 1
+            and mention.block - last[-1].block <= 1
             and not is_repeated
-            and given.is_variation <= last[-1].is_variation
+            and mention.is_variation <= last[-1].is_variation
         ):
-            last.append(given)
+            last.append(mention)
         else:
-            passages.append([given])
+            passages.append([mention])
     # A parameter that is only set to 0, with no other value beside it, marks a special case of the analysis.
     passages = [values for values in passages if any(g.value.value != "0" or "(0)" in g.value.name for g in values)]
     return sorted([*columns.values(), *passages], key=lambda values: values[0].block)
 
 
-def _conflict(givens: Sequence[Given]) -> Given:
+def _conflict(mentions: Sequence[Mention]) -> Mention:
     """Return an open value that says which different values the document gives."""
-    listed = dict.fromkeys(f"{given.value.value} ({given.place.label})" for given in givens)
-    first = givens[0]
+    listed = dict.fromkeys(f"{mention.value.value} ({mention.place.label})" for mention in mentions)
+    first = mentions[0]
     problem = f"the paper gives {' and '.join(list(listed)[:4])}"
     return first._replace(value=first.value._replace(value=OPEN, problem=problem))
 
@@ -201,52 +207,60 @@ class Selection:
         scenarios: The other sets, each with only the values that differ from the baseline.
     """
 
-    def __init__(self, givens: Sequence[Given], names: Collection[str], system: System) -> None:
+    def __init__(self, mentions: Sequence[Mention], names: Collection[str], system: System) -> None:
         self._system = system
-        sets = sorted(_sets([given for given in givens if given.value.name in names]), key=self._rank)
-        self.baseline: dict[str, Given] = {}
+        self._parameter_count = sum(not name.endswith("(0)") for name in names)
+        sets = sorted(_sets([mention for mention in mentions if mention.value.name in names]), key=self._rank)
+        self.baseline: dict[str, Mention] = {}
         self.scenarios: list[Scenario] = []
         self._largest = len(sets[0]) if sets else 0
         for values in sets:
             self._add(values)
         self.scenarios.sort(key=lambda scenario: scenario.values[0].block)
 
-    def _rank(self, values: list[Given]) -> tuple[int, bool, bool, bool, int]:
+    def _rank(self, values: list[Mention]) -> tuple[int, bool, bool, bool, int]:
         """Order the sets: the fullest first, then plain statements, tables, and what follows the system closely."""
         first = values[0]
-        count = len({given.value.name for given in values if given.value.value != OPEN})
+        count = len({mention.value.name for mention in values if mention.value.value != OPEN})
+        if not first.is_elsewhere and 2 * count > self._parameter_count:
+            count += self._parameter_count  # the system's own values go before a fuller set for another model
         is_earlier = first.block < self._system.rates[0].block - 3
         return -count, first.is_variation, not first.is_in_table, is_earlier, self._system.distance_to(first.block)
 
-    def _is_scenario(self, values: list[Given]) -> bool:
+    def _is_scenario(self, values: list[Mention]) -> bool:
         first = values[0]
         is_further_column = first.is_in_table and any(g.block == first.block for g in self.baseline.values())
-        return first.is_variation or is_further_column or len(values) >= max(2, self._largest / 2)
+        is_other_start = all(mention.value.name.endswith("(0)") for mention in values)
+        return first.is_variation or is_further_column or is_other_start or len(values) >= max(2, self._largest / 2)
 
-    def _add(self, values: list[Given]) -> None:
+    def _add(self, values: list[Mention]) -> None:
         is_scenario = self._is_scenario(values)
         differing = []
-        for given in values:
-            name = given.value.name
+        for mention in values:
+            name = mention.value.name
             earlier = self.baseline.get(name)
             if not earlier:
-                self.baseline[name] = given
-            elif given.value.value == OPEN or _are_alike(earlier.value, given.value):
-                details = {field: getattr(given.value, field) for field in ("label", "range")}
+                self.baseline[name] = mention
+            elif mention.value.value == OPEN or _are_alike(earlier.value, mention.value):
+                details = {field: getattr(mention.value, field) for field in ("label", "range")}
                 missing = {field: detail for field, detail in details.items() if not getattr(earlier.value, field)}
-                if given.value.unit == earlier.value.unit:
+                if mention.value.unit == earlier.value.unit:
                     self.baseline[name] = earlier._replace(value=earlier.value._replace(**missing))
             elif (
                 earlier.value.value == OPEN
                 and earlier.value.range
                 and not earlier.value.problem.startswith("the paper")
             ):
-                ends = earlier.value.range if earlier.value.unit == given.value.unit else None
-                self.baseline[name] = given._replace(value=given.value._replace(range=ends, label=earlier.value.label))
+                ends = earlier.value.range if earlier.value.unit == mention.value.unit else None
+                self.baseline[name] = mention._replace(
+                    value=mention.value._replace(range=ends, label=earlier.value.label)
+                )
+            elif (mention.is_elsewhere and not earlier.is_elsewhere) or mention.value.value.startswith("-"):
+                continue  # another model's value, or a result of the analysis
             elif is_scenario and not any(earlier is other for other in values):
-                differing.append(given)
+                differing.append(mention)
             else:
-                self.baseline[name] = _conflict([earlier, given]) if earlier.value.value != OPEN else earlier
+                self.baseline[name] = _conflict([earlier, mention]) if earlier.value.value != OPEN else earlier
         if differing:
             first = differing[0]
             has_title = first.value.column and not re.fullmatch(r"(?i)\W*values?\W*", first.value.column)

@@ -80,7 +80,7 @@ class Writer:
 
     def _choose_time_unit(self) -> str:
         """Return the unit of time that most values have, or "" if none has one."""
-        units = (unit_of(given.value) for given in self._baseline.values())
+        units = (unit_of(mention.value) for mention in self._baseline.values())
         counts = Counter(time.word for unit in units if unit for time in unit.times)
         unread = [g.value for g in self._baseline.values() if not unit_of(g.value) and _HAS_TIME.search(g.value.unit)]
         if unread:
@@ -122,10 +122,10 @@ class Writer:
     def _value_line(self, kind: Kind, name: str) -> Line:
         """Return the line of a parameter or a start, which is open unless the document gives one clear value."""
         label = self._labels.get(name.removesuffix("(0)"), "")
-        given = self._baseline.get(name)
-        if not given:
+        mention = self._baseline.get(name)
+        if not mention:
             return Line(kind, TableValue(name, OPEN, label).statement(), name, note="The paper gives no value.")
-        value = given.value._replace(label=given.value.label or label)
+        value = mention.value._replace(label=mention.value.label or label)
         if value.range and value.range[0] >= value.range[1]:
             value = value._replace(range=None)
         unit = unit_of(value)
@@ -138,10 +138,12 @@ class Writer:
                 range=value.range and (value.range[0] * factor, value.range[1] * factor),
                 problem=value.problem or "its unit of time is not the model's",
             )
+        if kind == "start" and not names_in_text(value.value) <= set(self._resolution.parameters):
+            value = value._replace(value=OPEN, problem=f"the paper gives {value.value}, which is not a fixed number")
         if names_in_text(value.value):  # a formula has no slider
             value = value._replace(value=re.sub(r"([\d.]+) ?%", r"(\1/100)", value.value), label="", unit="")
         note = f"{value.problem[:1].upper()}{value.problem[1:]}." if value.value == OPEN else ""
-        return Line(kind, value.statement(), name, given.place, note)
+        return Line(kind, value.statement(), name, mention.place, note)
 
     def _values(self, equations: Sequence[Line]) -> Iterator[Line]:
         order = symbol_name(self._resolution.order, self._resolution.naming)
@@ -160,8 +162,8 @@ class Writer:
         if "N" in resolution.parameters:
             return "N"
         for name in ("N(0)", "N_0", "N"):
-            given = resolution.given_for(name)
-            if given and (number := number_of(given.value)):
+            mention = resolution.mention_of(name)
+            if mention and (number := number_of(mention.value)):
                 return exact(number)
         for statement in self._statements:
             if not statement.left and set(symbols_in_sum(statement.left_nodes, resolution.naming)) >= {
@@ -171,7 +173,7 @@ class Writer:
                     return exact(float(right_side(statement.right, resolution.naming)[0]))
         return ""
 
-    def _given_starts(self) -> dict[str, Line]:
+    def _printed_starts(self) -> dict[str, Line]:
         lines = {}
         for state in self._resolution.states:
             if formula := self._resolution.start_formulas.get(state):
@@ -180,12 +182,12 @@ class Writer:
                 lines[state] = self._value_line("start", f"{state}(0)")
         return lines
 
-    def _starts(self, model: Model | None, given: dict[str, Line], infected: Sequence[str]) -> list[Line]:
+    def _starts(self, model: Model | None, printed: dict[str, Line], infected: Sequence[str]) -> list[Line]:
         """Return a start for every state. `model` has these equations, and is None if they have a fault."""
         resolution = self._resolution
         numbers = {
             state: number_of(self._baseline[line.name].value) if line.name in self._baseline else None
-            for state, line in given.items()
+            for state, line in printed.items()
         }
         chosen = dict.fromkeys(resolution.states, OPEN)
         if model:
@@ -195,8 +197,8 @@ class Writer:
             self.remarks.append("The paper starts with nobody infected, so nothing spreads until you change that.")
         lines = []
         for state in resolution.states:
-            if state in given:
-                lines.append(given[state])
+            if state in printed:
+                lines.append(printed[state])
                 continue
             text = TableValue(f"{state}(0)", chosen[state], self._labels.get(state, "")).statement()
             note = "The paper gives no start." if chosen[state] == OPEN else "Our choice: the paper gives no start."
@@ -209,7 +211,7 @@ class Writer:
         settable = {line.name for line in values if line.kind == "start" or not names_in_text(self._formula_of(line))}
         labels: list[str] = []
         for scenario in self._resolution.selection.scenarios[:MAX_PRESETS]:
-            numbers = {given.value.name: number_of(given.value, self._time_unit) for given in scenario.values}
+            numbers = {mention.value.name: number_of(mention.value, self._time_unit) for mention in scenario.values}
             place = scenario.values[0].place
             if any(number is None or number < 0 or name not in settable for name, number in numbers.items()):
                 self.remarks.append(f"The other values in {place.label} have not become a preset.")
@@ -233,6 +235,7 @@ class Writer:
         if order := self._resolution.order:
             self.remarks.append(f"The paper's derivatives are fractional, of order {order}. They are read at order 1.")
             yield Line("heading", f'fractional order: "{_quotable(order, 20)}"')
+            yield Line("heading", "caveat: The paper's model is fractional, and these results are for order 1.")
 
     def lines(self, title: str, claims: Sequence[Claim]) -> list[Line]:
         """Return all the lines of the text."""
@@ -249,7 +252,7 @@ class Writer:
         infected = starts.likely_infected(model) if model else ()
         if model and infected and not model.roles.reading.doubtful:
             headings += [Line("heading", f"# {GUESSED}"), Line("heading", f"infected: {', '.join(infected)}")]
-        start_lines = self._starts(model, self._given_starts(), infected)
+        start_lines = self._starts(model, self._printed_starts(), infected)
         presets = list(self._presets([*values, *start_lines]))
         opening = f"Read from a {self._document.kind} document: the system at {resolution.place.label}."
         comments = [Line("heading", f"# {one_line(remark, _LONGEST_REMARK)}") for remark in [opening, *self.remarks]]
