@@ -42,7 +42,7 @@ def language_of(text: str, file_name: str = "") -> str:
     by_name = SUFFIXES.get(Path(file_name).suffix.lower(), "")
     if _SBML.match(text):
         return "SBML"
-    if not by_name and is_whole_latex(text) and not _is_ours(text):
+    if not by_name and is_whole_latex(text):
         return "LaTeX"
     if _ODIN_RATE.search(text):
         return "odin"

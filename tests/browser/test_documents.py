@@ -24,7 +24,7 @@ def test_a_paper_opens_only_once_it_is_confirmed_and_is_then_checked(visit):
     expect(dialog.locator(".beside").first).to_contain_text(r"\ddt{S}")
     expect(dialog.locator(".beside").first.locator("math").first).to_be_visible()
     assert not user.barriers()
-    user.press("Cancel")
+    dialog.get_by_text("Cancel").click()
     expect(user.page.locator("#model-text")).to_have_value("")
     open_paper(user, "fever.tex", LATEX.replace("2.50", "2.75")).get_by_text("Yes, open this model").click()
     expect(user.verdict).to_contain_text("R₀ = 2.5")
@@ -37,7 +37,7 @@ def test_a_paper_opens_only_once_it_is_confirmed_and_is_then_checked(visit):
 def test_a_whole_latex_paper_can_be_pasted(visit):
     user = empty_editor(visit)
     user.page.locator("#model-text").fill(LATEX)
-    user.press("Translate it from LaTeX")
+    user.page.get_by_text("Translate it from LaTeX").click()
     user.page.get_by_text("Yes, open this model").click()
     expect(user.verdict).to_contain_text("R₀ = 2.5")
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from hivdash.errors import ModelError, SettingError, quoted
-from hivdash.formats.imports.documents.blocks import Block, Document, Equations, Prose, Table, UnknownGlyphs
+from hivdash.formats.imports.documents.blocks import Block, Document, Equations, Prose, Table, UnknownGlyph, UnknownGlyphs
 from hivdash.formats.imports.documents.resolution import NEARBY, Resolution
 from hivdash.formats.imports.documents.systems import System
 from hivdash.formats.printed.structure import mathematics, shown
@@ -18,6 +18,8 @@ _NUMBER = rf"(?:\d|{_PLACEHOLDER}(?=\d))(?:[\d.,/×^{{}}$−-]|{_PLACEHOLDER}| (
 _VALUE = re.compile(rf"[^\s=$]{{1,10}}[\s$]{{0,2}}(?:=|{_PLACEHOLDER}(?![\s$]*[01](?![.,/]?\d)))[\s$]{{0,2}}{_NUMBER}")
 _FORMULA = re.compile(r"\$[^$]*=[^$]*\$")
 _BOUND = re.compile(rf"{_PLACEHOLDER}(?=[\s$]+[01](?![.,/]?\d))")
+# The beginning of a row that may be a differential equation, even if its dot, its prime or its “=” is unknown.
+_RATE = re.compile(rf"(?:^|\\\\)[\s&]*(?:\\frac\{{.{{1,24}}t\}}|\\dot|[^\s=]{{0,12}}(?:/dt|'|′)|\w?{_PLACEHOLDER})")
 _WORD = re.compile(r"(?<!\\)\b[A-Za-z]{4}")
 
 
@@ -76,15 +78,24 @@ def _needed_text(blocks: Sequence[Block], resolution: Resolution, unread: Sequen
     )
 
 
+def _glyphs_in(text: str, document: Document) -> list[UnknownGlyph]:
+    characters = set(text)
+    return [glyph for glyph in document.unknown_glyphs if glyph.placeholder in characters]
+
+
 def ask_about_unknown(document: Document, resolution: Resolution | None, unread: Sequence[System]) -> None:
-    """Raise `UnknownGlyphs` if any stands where it matters. Without a complete system, that is in any formula."""
+    """Raise `UnknownGlyphs` if any stands where it matters. Without a complete system, that is any likely rate."""
     if not document.unknown_glyphs:
         return
+    blocks = document.blocks
     if resolution and not resolution.foreign_states:
-        characters = set(_needed_text(document.blocks, resolution, unread))
+        glyphs = _glyphs_in(_needed_text(blocks, resolution, unread), document)
     else:
-        characters = set("".join(map(_mathematics_in, document.blocks)))
-    glyphs = [glyph for glyph in document.unknown_glyphs if glyph.placeholder in characters]
+        rates = "".join(block.latex for block in blocks if isinstance(block, Equations) and _RATE.search(block.latex))
+        if _glyphs_in(rates, document):
+            glyphs = _glyphs_in(rates + "".join(map(_values_in, blocks)), document)
+        else:
+            glyphs = _glyphs_in("".join(map(_mathematics_in, blocks)), document)
     if len(glyphs) > _MOST_GLYPHS:
         raise ModelError(None, "the fonts of this PDF do not say what its signs mean; type the equations instead")
     if glyphs:
