@@ -73,9 +73,9 @@ def with_values(text: str, numbers: Mapping[str, float]) -> str:
     return "\n".join(map(filled, text.split("\n")))
 
 
-def with_stand_ins(text: str) -> str:
+def with_stand_ins(text: str, number: float = 0.5) -> str:
     """Return a text with some number for each open value, so that the form of its equations can be examined."""
-    return with_values(text, {value.name: 0.5 for value in open_values(text)})
+    return with_values(text, {value.name: number for value in open_values(text)})
 
 
 def _cell_value(cell: str) -> float | None:

@@ -4,7 +4,15 @@ import re
 from collections.abc import Sequence
 
 from hivdash.errors import ModelError, SettingError, quoted
-from hivdash.formats.imports.documents.blocks import Block, Document, Equations, Prose, Table, UnknownGlyph, UnknownGlyphs
+from hivdash.formats.imports.documents.blocks import (
+    Block,
+    Document,
+    Equations,
+    Prose,
+    Table,
+    UnknownGlyph,
+    UnknownGlyphs,
+)
 from hivdash.formats.imports.documents.resolution import NEARBY, Resolution
 from hivdash.formats.imports.documents.systems import System
 from hivdash.formats.printed.structure import mathematics, shown

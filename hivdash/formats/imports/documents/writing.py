@@ -44,6 +44,8 @@ class Line(NamedTuple):
         name: What it sets, if it is an equation, a value or a start.
         place: Where the document gives it, or None if it does not.
         note: Why it is open, or that it is our choice.
+        brief: A value, a preset or a claim as a reader needs it, without its keyword and its quoted texts.
+        label: The meaning of a value, or the label of a claim.
     """
 
     kind: Kind
@@ -51,6 +53,15 @@ class Line(NamedTuple):
     name: str = ""
     place: Place | None = None
     note: str = ""
+    brief: str = ""
+    label: str = ""
+
+
+def _line_of_value(kind: Kind, value: TableValue, place: Place | None = None, note: str = "") -> Line:
+    brief = " ".join(filter(None, [f"{value.name} = {value.value}", value.unit]))
+    if value.range:
+        brief += f" [{exact(float(value.range[0]))}, {exact(float(value.range[1]))}]"
+    return Line(kind, value.statement(), value.name, place, note, brief, value.label)
 
 
 def _quotable(text: str, longest: int) -> str:
@@ -124,7 +135,7 @@ class Writer:
         label = self._labels.get(name.removesuffix("(0)"), "")
         mention = self._baseline.get(name)
         if not mention:
-            return Line(kind, TableValue(name, OPEN, label).statement(), name, note="The paper gives no value.")
+            return _line_of_value(kind, TableValue(name, OPEN, label), note="The paper gives no value.")
         value = mention.value._replace(label=mention.value.label or label)
         if value.range and value.range[0] >= value.range[1]:
             value = value._replace(range=None)
@@ -143,7 +154,7 @@ class Writer:
         if names_in_text(value.value):  # a formula has no slider
             value = value._replace(value=re.sub(r"([\d.]+) ?%", r"(\1/100)", value.value), label="", unit="")
         note = f"{value.problem[:1].upper()}{value.problem[1:]}." if value.value == OPEN else ""
-        return Line(kind, value.statement(), name, mention.place, note)
+        return _line_of_value(kind, value, mention.place, note)
 
     def _values(self, equations: Sequence[Line]) -> Iterator[Line]:
         order = symbol_name(self._resolution.order, self._resolution.naming)
@@ -152,7 +163,7 @@ class Writer:
             is_only_a_power = name == order and name not in names_in_text(re.sub(r"\^(?:\w+|\([^()]*\))", "", formulas))
             if is_only_a_power:
                 note = "This is the order of the derivatives."
-                yield Line("value", f'{name} = 1 "Order of the derivatives"', name, note=note)
+                yield _line_of_value("value", TableValue(name, "1", "Order of the derivatives"), note=note)
             else:
                 yield self._value_line("value", name)
 
@@ -200,9 +211,9 @@ class Writer:
             if state in printed:
                 lines.append(printed[state])
                 continue
-            text = TableValue(f"{state}(0)", chosen[state], self._labels.get(state, "")).statement()
+            value = TableValue(f"{state}(0)", chosen[state], self._labels.get(state, ""))
             note = "The paper gives no start." if chosen[state] == OPEN else "Our choice: the paper gives no start."
-            lines.append(Line("start", text, f"{state}(0)", note=note))
+            lines.append(_line_of_value("start", value, note=note))
         if ours := [line.name for line in lines if not line.place and OPEN not in line.text]:
             lines.append(Line("heading", f"ours: {', '.join(ours)}"))
         return lines
@@ -221,7 +232,7 @@ class Writer:
             if labels.count(label) > 1:
                 label += f" ({labels.count(label)})"
             settings = ", ".join(f"{name} = {exact(rounded(number or 0, 12))}" for name, number in numbers.items())
-            yield Line("preset", f'preset "{label}": {settings}', place=place)
+            yield Line("preset", f'preset "{label}": {settings}', place=place, brief=f"{label}: {settings}")
 
     def _formula_of(self, line: Line) -> str:
         return self._baseline[line.name].value.value if line.name in self._baseline else ""
@@ -268,4 +279,4 @@ def _claim_lines(claims: Sequence[Claim]) -> Iterator[Line]:
         labels.append(label)
         if labels.count(label) > 1:
             label += f" ({labels.count(label)})"
-        yield Line("claim", f'printed "{label}": {claim.figures}', place=claim.place)
+        yield Line("claim", f'printed "{label}": {claim.figures}', place=claim.place, brief=claim.figures, label=label)

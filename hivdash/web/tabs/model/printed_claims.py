@@ -45,7 +45,8 @@ def _evidence(model: Model, check: Check) -> str:
     if not check.nearest:
         return "We find no equilibrium at these values."
     symbols = {name: model.notation.symbols.get(name, name) for name in check.figures}
-    figures = [f"{symbols[name]} = {readable(figure.true or 0.0, _DIGITS)}" for name, figure in check.figures.items()]
+    computed = {name: figure.true for name, figure in check.figures.items() if figure.true is not None}
+    figures = [f"{symbols[name]} = {readable(value, _DIGITS)}" for name, value in computed.items()]
     evidence = f"{', '.join(figures)}, which is {check.nearest.kind} and {check.nearest.verdict}."
     if differing := [symbols[name] for name, figure in check.figures.items() if not figure.agrees]:
         evidence += f" The difference is in {', '.join(differing)}."

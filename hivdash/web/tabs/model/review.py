@@ -4,6 +4,7 @@ import base64
 import struct
 import textwrap
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,7 @@ _SECTIONS = {
     "claim": "The paper, checked",
 }
 _LONGEST_EXCERPT = 1200  # characters
+_OTHER_STAND_IN = 0.2
 _MOST_WARNINGS = 6
 _PIXELS_OF_CROP = 1.5  # for each pixel of the page, which shows a paper's type at about the size of ours
 _WIDTH_IN_PNG = slice(16, 20)
@@ -74,18 +76,14 @@ def _equation(line: "Line", model: Model | None) -> Node:
 
 
 def _value(line: "Line") -> Node:
-    statement, _, quoted_texts = line.text.partition(' "')
-    meaning = ", ".join(filter(str.strip, quoted_texts.split('"')))
-    is_open = bool(open_values(statement))
-    return el(
-        "p",
-        el("code.open" if is_open else "code", statement),
-        el("span.basis", " · ".join(filter(None, [meaning, line.note]))),
-    )
+    """Return a value, a start or a preset, with its meaning and any note on it."""
+    remarks = " · ".join(filter(None, [line.label, line.note]))
+    tag = "code.open" if open_values(line.text) else "code"
+    return el("p", el(tag, line.brief or line.text), el("span.basis", remarks))
 
 
 def _claim(line: "Line", model: Model | None, checked: CheckedClaim | None) -> Node:
-    printed = el("p", el("code", line.text.partition('": ')[2]))
+    printed = el("p", el("code", line.brief))
     if not model or not checked:
         return el("div", printed, el("span.basis", "This is checked once the model has all its values."))
     evidence, result = printed_claims.outcome(model, checked)
@@ -98,8 +96,11 @@ def _cautions(reading: "Reading", text: str, model: Model | None, fault: str) ->
         yield f"The model does not open as it stands, so the editor will mark this: {sentence(fault)}"
     if model:
         warnings = [warning.text for warning in text_warnings(model)]
-        # A warning that quotes a number could rest on the stand-in for an open value.
-        yield from [words for words in warnings if not (open_values(text) and "comes to" in words)][:_MOST_WARNINGS]
+        if open_values(text):  # a warning that changes with the stand-ins is about those, and not about the paper
+            with suppress(ModelError):
+                others = {warning.text for warning in text_warnings(parse_model(with_stand_ins(text, _OTHER_STAND_IN)))}
+                warnings = [warning for warning in warnings if warning in others]
+        yield from warnings[:_MOST_WARNINGS]
 
 
 def _review(reading: "Reading", text: str) -> Node:
@@ -110,14 +111,14 @@ def _review(reading: "Reading", text: str) -> Node:
         fault = error.reason
     missing = len(open_values(text))
     checked_claims = check_paper(model) if model and not missing else []
-    checks = iter(checked_claims)
+    checks_by_label = {checked.claim.label: checked for checked in checked_claims}
 
     def reading_of(line: "Line") -> Node:
         if line.kind == "equation":
             return _equation(line, model)
         if line.kind == "claim":
-            return _claim(line, model, next(checks, None))
-        return el("p", el("code", line.text.removeprefix("preset "))) if line.kind == "preset" else _value(line)
+            return _claim(line, model, checks_by_label.get(line.label))
+        return _value(line)
 
     advice = [
         "Compare our reading with the paper beside it, since we may have misread. The paper's own slips are kept."
