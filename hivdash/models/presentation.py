@@ -39,6 +39,14 @@ class PrintedClaim:
     figures: tuple[tuple[str, str], ...]
 
     @property
+    def r0(self) -> str:
+        """The printed R0, followed by any abbreviations in its formula, or "" if this is an equilibrium."""
+        (name, formula), *abbreviations = self.figures
+        if name != "R0":
+            return ""
+        return ", ".join([formula, *(f"{label} = {meaning}" for label, meaning in abbreviations)])
+
+    @property
     def text(self) -> str:
         """The figures as one list."""
         return ", ".join(f"{name} = {figure}" for name, figure in self.figures)

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import hivdash
-from hivdash.analysis.checks.paper_figures import check_paper
+from hivdash.analysis.checks.paper_claims import check_paper
 from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.errors import InputError, ModelError
 from hivdash.formats.files import translate

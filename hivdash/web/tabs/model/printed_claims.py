@@ -2,7 +2,7 @@
 
 import math
 
-from hivdash.analysis.checks.paper_figures import CheckedClaim, check_paper
+from hivdash.analysis.checks.paper_claims import CheckedClaim, check_paper
 from hivdash.analysis.checks.printed_figures import Check, r0_name
 from hivdash.analysis.checks.printed_formula import FormulaCheck
 from hivdash.models.model import Model

@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from hivdash.analysis.checks.paper_figures import CheckedClaim, check_paper
+from hivdash.analysis.checks.paper_claims import CheckedClaim, check_paper
 from hivdash.analysis.checks.text_warnings import text_warnings
 from hivdash.errors import ModelError
 from hivdash.formats.imports.documents.blocks import Place, UnknownGlyph

@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-from hivdash.analysis.checks.printed_figures import R0, Check, check_numbers, is_formula, r0_name
+from hivdash.analysis.checks.printed_figures import Check, check_numbers, is_formula, r0_name
 from hivdash.analysis.checks.printed_formula import printed_formula
-from hivdash.deadline import check_deadline
-from hivdash.errors import InputError
+from hivdash.errors import InputError, SettingError, TimeLimitError
 from hivdash.models.formulas.expression import evaluate, names_in
 from hivdash.models.model import Model
 from hivdash.models.presentation import PrintedClaim
@@ -37,16 +36,17 @@ def _as_number(model: Model, figure: str) -> str:
 
 def _checked(model: Model, claim: PrintedClaim) -> CheckedClaim:
     try:
-        if claim.figures[0][0] != R0:
+        if not claim.r0:
             figures = {name: _as_number(model, figure) for name, figure in claim.figures}
-        elif model.infected:  # any further figures are the abbreviations in its formula
-            figures = {r0_name(model): claim.text.partition(" = ")[2]}
+        elif model.infected:
+            figures = {r0_name(model): claim.r0}
         else:
             raise InputError("the text does not say which states are infected")
         return CheckedClaim(claim, check_numbers(Scenario.of(model), figures))
+    except TimeLimitError:
+        raise
     except InputError as error:
-        check_deadline()
-        return CheckedClaim(claim, None, str(error).removeprefix(f"{r0_name(model)}: "))
+        return CheckedClaim(claim, None, error.reason if isinstance(error, SettingError) and claim.r0 else str(error))
 
 
 def check_paper(model: Model) -> list[CheckedClaim]:
