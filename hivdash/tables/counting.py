@@ -36,7 +36,7 @@ def _periods_a_year(cell: Cell) -> int | None:
     return _DAILY if time.day is not None else time.periods_a_year
 
 
-class _Calendar:
+class _PeriodNumbers:
     """Numbers the periods in which cases are counted, which are days unless the list gives only weeks, months or years.
 
     Attributes:
@@ -165,19 +165,19 @@ def counted(table: Table, rows: Rows, column: int, time_unit: str | None, order:
     _refuse_mixed_orders(cells)
     kind = time_unit or _kind_of_times(name)
     are_numeric = bool(time_unit) or are_numeric_times([cell for cell in set(cells) if not is_missing(cell)])
-    calendar = _Calendar(cells, kind, are_numeric, order or _order_of_all_dates(table))
-    time_by_line = {line: time for (line, _), time in zip(table.rows, calendar.timeline.times, strict=True)}
+    periods = _PeriodNumbers(cells, kind, are_numeric, order or _order_of_all_dates(table))
+    time_by_line = {line: time for (line, _), time in zip(table.rows, periods.timeline.times, strict=True)}
     times = [time for line, _ in rows if (time := time_by_line[line]) is not None]
     if not times:
         raise InputError(f"no case has a readable date under {quoted(name)}; write them as 2015-03-31")
-    first, last = _span_without_strays(times) if calendar.timeline.is_by_day else (min(times), max(times))
-    numbers = range(calendar.number_of(first), calendar.number_of(last) + 1)
+    first, last = _span_without_strays(times) if periods.timeline.is_by_day else (min(times), max(times))
+    numbers = range(periods.number_of(first), periods.number_of(last) + 1)
     if numbers.stop - numbers.start > _MAX_COUNTS:
         raise InputError(
             f"the times under {quoted(name)} span more than {_MAX_COUNTS} periods; is it the right column?"
         )
 
-    counts = Counter(calendar.number_of(time) for time in times if first <= time <= last)
+    counts = Counter(periods.number_of(time) for time in times if first <= time <= last)
     uncounted = (
         _skipped(line, cell_at(row, column), has_time=time is not None)
         for line, row in rows
@@ -185,13 +185,13 @@ def counted(table: Table, rows: Rows, column: int, time_unit: str | None, order:
     )
     summary = f"Counted {counts.total()} of {len(rows)} rows by {quoted(name)}. A time without any has a count of 0."
     return Series(
-        t=tuple(map(calendar.time_of, numbers)),
+        t=tuple(map(periods.time_of, numbers)),
         value=tuple(float(counts[number]) for number in numbers),
         skipped=tuple(islice(uncounted, _MAX_LISTED_ROWS)),
         description=name,
         likely_measure="deaths" if _DEATH.search(folded(name)) else "infections",
-        notes=(summary, *calendar.timeline.notes, *_cautions(table, rows)),
-        period=calendar.period,
-        time_unit=calendar.timeline.unit,
-        is_by_day=calendar.timeline.is_by_day,
+        notes=(summary, *periods.timeline.notes, *_cautions(table, rows)),
+        period=periods.period,
+        time_unit=periods.timeline.unit,
+        is_by_day=periods.timeline.is_by_day,
     )

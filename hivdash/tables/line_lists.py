@@ -1,19 +1,14 @@
 """Recognise a *line list*, which has a row for each case, and find the dates by which its cases can be counted."""
 
 import re
-from dataclasses import replace
 from itertools import pairwise
 
-from hivdash.errors import SettingError, quoted
-from hivdash.tables import grouping, provinces
+from hivdash.errors import SettingError
 from hivdash.tables.cells import Cell, folded, is_missing, is_value, tidy
-from hivdash.tables.choices import Choices
 from hivdash.tables.files import Grid, Rows
 from hivdash.tables.identifiers import ends_in_id
 from hivdash.tables.layout import GivenLayout
-from hivdash.tables.places import DividedTable, pick_place
 from hivdash.tables.split_dates import with_joined_dates
-from hivdash.tables.sums import SUM
 from hivdash.tables.table import NoTable, Table, cell_at, count_filled, holds_dates, holds_values, sampled_column
 from hivdash.tables.time_cells import is_date, time_in
 from hivdash.tables.times import time_kind_named
@@ -172,41 +167,8 @@ def line_list_dates(grid: Grid) -> list[str]:
     describes_persons = any(_PERSONAL.fullmatch(_name(table, column)) for column in table.label_columns)
     has_ages = any(_AGE.fullmatch(_name(table, column)) and holds_values(table.rows, column) for column in others)
     has_numbers = any(holds_values(table.rows, c) and not is_about_a_person(table.header[c]) for c in others)
-    if not has_numbers or (describes_persons and identifier_column(table) is not None):
-        return list(dates)
-    if has_ages and (len(dates) > 1 or not any(_holds_measurements(table, column) for column in others)):
+    identifies_persons = describes_persons and identifier_column(table) is not None
+    has_ages_of_cases = has_ages and (len(dates) > 1 or not any(_holds_measurements(table, c) for c in others))
+    if not has_numbers or identifies_persons or has_ages_of_cases:
         return list(dates)
     return []
-
-
-def _place_column(table: Table, place: str | None) -> int | None:
-    """Return the column that is named as holding places, or any other that holds the `place` that is asked for."""
-    not_personal = [column for column in table.label_columns if _name(table, column) != "name"]
-    named = grouping.named_place_column(replace(table, label_columns=not_personal), table.rows)
-    if not place:
-        return named
-    candidates = not_personal if named is None else [named, *not_personal]
-    column = next((column for column in candidates if grouping.holds_label(table.rows, column, place)), named)
-    if column is None:
-        raise SettingError("place", f"{quoted(place)} is not in the file")
-    return column
-
-
-def chosen_cases(
-    table: Table, group_column: int | None, group: str | None, place: str | None, choices: Choices
-) -> Rows:
-    """Return the rows of one place and one group, or of all if none is asked for. The column is counted from 1."""
-    rows = table.rows
-    place_column = _place_column(table, place)
-    if place_column is not None:
-        rows_by_place = provinces.rows_by_group(rows, [place_column])
-        choices.options["place"] = sorted(rows_by_place, key=folded)
-        if place:
-            aliases = pick_place(choices, [DividedTable(table, place_column, rows_by_place)], place)
-            rows = sorted(row for alias in aliases for row in rows_by_place[alias])
-    if group_column:
-        rows_by_group = provinces.rows_by_group(rows, [group_column - 1])
-        group = provinces.pick_group(choices, list(rows_by_group), group)
-        if group != SUM:
-            rows = rows_by_group[group]
-    return rows

@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import replace
 
 from hivdash.errors import ChoiceNeeded, InputError, TimeLimitError, quoted
-from hivdash.tables import grouping, hints, provinces, sums
+from hivdash.tables import division, grouping, hints, sums
 from hivdash.tables.bounds import obvious_series, pair_bounds
+from hivdash.tables.case_choice import chosen_cases
 from hivdash.tables.cells import folded, tidy
 from hivdash.tables.choices import Choices
 from hivdash.tables.conversion import MAX_SKIPPED_TEXT, NOT_A_TIME, convert, guess_measure
@@ -14,7 +15,7 @@ from hivdash.tables.crossed import uncrossed
 from hivdash.tables.files import Grid, Rows, Upload
 from hivdash.tables.grouping import SeriesCells
 from hivdash.tables.layout import GivenLayout, find_tables
-from hivdash.tables.line_lists import case_table, chosen_cases, date_columns, is_about_a_person, line_list_dates
+from hivdash.tables.line_lists import case_table, date_columns, is_about_a_person, line_list_dates
 from hivdash.tables.places import DividedTable, is_a_place, pick_place
 from hivdash.tables.table import NoTable, Table, cell_at
 from hivdash.tables.values import CellOptions, Series, Skipped
@@ -190,14 +191,14 @@ class Reader:
     def _divide_by_group(self, place: str | None, choices: Choices) -> tuple[Table, dict[str, Rows]]:
         (table,) = self._tables
         group_column = self._pointed.group_column
-        return provinces.divide(table, group_column - 1 if group_column else None, place, choices)
+        return division.divide(table, group_column - 1 if group_column else None, place, choices)
 
     def _read_groups(self, place: str | None, name: str | None, group: str | None, spelling: CellOptions) -> Series:
         """Read one of a place's groups, or their sum."""
         table, rows_by_group = self._divide_by_group(place, self.choices)
         all_places = self.choices.options.get("place")
         place = self.choices.chosen.get("place", place)
-        group = provinces.pick_group(self.choices, list(rows_by_group), group)
+        group = division.pick_group(self.choices, list(rows_by_group), group)
         if not self._pointed.group_column:
             self.choices.options["group"] = [sums.SUM]
 
@@ -213,7 +214,7 @@ class Reader:
         totals = list(filter(sums.is_total, rows_by_group))
         summands = [label for label in rows_by_group if label not in totals] or totals
         parts = {label: read_group(label) for label in summands}
-        totals += provinces.national_totals(parts, place)
+        totals += division.national_totals(parts, place)
         return sums.summed({label: part for label, part in parts.items() if label not in totals} or parts, totals)
 
     def _count(self, place: str | None, name: str | None, group: str | None, spelling: CellOptions) -> Series:

@@ -42,29 +42,35 @@ def _have_other_times(rows: Rows, left: range, right: range) -> bool:
     return has_other_spacing or _last_filled_line(rows, left) != _last_filled_line(rows, right)
 
 
-def _begin_of_next_table(names: list[str], rows: Rows, own: range, previous: int, following: range) -> int | None:
+def _begin_of_next_table(names: list[str], rows: Rows, own: range, last_times: int, following: range) -> int | None:
     """Return the column at which another table begins, or None if the `following` columns belong to the `own` table.
 
-    `following` begins with a column of times, and `previous` is the one before it. The signs of another table are an
-    empty column between the two, a name for the times that comes again, or times of another spacing or length.
+    `following` begins with a column of times, and `last_times` is the column of times before that:
+
+        place  week        cases  (empty)  date  index
+        own ->
+               last_times  between ------  following -
+
+    The signs of another table are an empty column between the two, a name for the times that comes again, or times of
+    another spacing or length.
     """
 
     def has_values(columns: range) -> bool:
         return any(holds_values(rows, column) for column in columns)
 
-    between = range(previous + 1, following.start)
+    between = range(last_times + 1, following.start)
     for column in between:
         is_empty = _NO_NAME.fullmatch(names[column]) and all(map(is_missing, sampled_column(rows, column)))
         if is_empty and has_values(range(own.start, column)) and has_values(range(column, following.stop)):
             return column + 1
     if not has_values(between):
         return None
-    if names[following.start] in names[own.start : previous + 1]:
+    if names[following.start] in names[own.start : last_times + 1]:
         # Any labels before the first table's times may come again too.
         labels = names[own.start : names.index(names[following.start], own.start)]
         begin = following.start - len(labels)
         return begin if names[begin : following.start] == labels else following.start
-    if has_values(following[1:]) and _have_other_times(rows, range(previous, following.start), following):
+    if has_values(following[1:]) and _have_other_times(rows, range(last_times, following.start), following):
         return following.start
     return None
 

@@ -68,7 +68,7 @@ def divide(
     columns = grouping.province_columns(table) if group_column is None else [group_column]
     rows = _labelled_rows(table, columns)
     if not rows:
-        raise InputError("the header has years, but no rows of numbers follow")
+        raise InputError("no rows of numbers follow the header")
     place_column = _place_column(table, rows, group_column, place)
     if place_column is not None:
         rows_by_place = grouping.rows_by_label(table, rows, place_column)
