@@ -29,7 +29,7 @@ PEOPLE = ".people"
 SCALES = (".years", PEOPLE, ".lead")
 REPORTED = ".reported "  # precedes a measure, in the column for the share of the cases that its series reports
 _FARTHEST_BEYOND_THE_SETS = 3  # A quantity that spans powers of ten is not linear even in its logarithm.
-_TIME_OF = " time"  # follows a timed change's name in the column that says when it happens
+_TIME_COLUMN = " time"  # follows a timed change's name in the column that says when it happens
 _SAME_VALUE = 1e-5  # a relative tolerance, since a link has the fitted values to seven digits
 
 
@@ -70,7 +70,7 @@ def _rows_at(problem: FitProblem, points: np.ndarray) -> list[dict[str, float]]:
         for best_change, change in zip(best_changes, sorted(scenario.changes, key=by_parameter), strict=True):
             name = change_name(problem.model, best_change)
             row[name] = change.value
-            row[name + _TIME_OF] = change.time
+            row[name + _TIME_COLUMN] = change.time
         rows.append(row)
     return rows
 
@@ -105,8 +105,8 @@ class AllowedSets(NamedTuple):
     @property
     def is_whole(self) -> bool:
         """Whether the columns are complete and consistent, which those from a link need not be."""
-        changes = [name for name in self.columns if AT in name and not name.endswith(_TIME_OF)]
-        needed = [*self.columns, *(name + _TIME_OF for name in changes)]
+        changes = [name for name in self.columns if AT in name and not name.endswith(_TIME_COLUMN)]
+        needed = [*self.columns, *(name + _TIME_COLUMN for name in changes)]
         has_all = all(map(self.columns.get, needed)) and 0 <= 2 * self.axes < self.size <= MOST_SETS
         return has_all and min(*self.columns[".years"], *self.columns[".people"]) > 0
 
@@ -129,7 +129,7 @@ class AllowedSets(NamedTuple):
     def best(self) -> dict[str, float]:
         """The best set, as a scenario's settings."""
         row = self._row(0)
-        return {name: x for name, x in row.items() if not name.startswith(".") and not name.endswith(_TIME_OF)}
+        return {name: x for name, x in row.items() if not name.startswith(".") and not name.endswith(_TIME_COLUMN)}
 
     def moved_in(self, scenario: Scenario) -> list[str]:
         """Return the parameters and starts that no longer have their fitted values in a scenario.
@@ -151,7 +151,7 @@ class AllowedSets(NamedTuple):
         """Return the sets with each setting or scale, and its timed changes, multiplied by its power of a factor."""
         columns = {}
         for name, column in self.columns.items():
-            power = 0 if name.endswith(_TIME_OF) else powers.get(setting_of_column(name), 0)
+            power = 0 if name.endswith(_TIME_COLUMN) else powers.get(setting_of_column(name), 0)
             columns[name] = tuple(rounded(value * factor**power, 7) for value in column)
         return self._replace(columns=FrozenMapping(columns))
 
@@ -174,9 +174,9 @@ class AllowedSets(NamedTuple):
             name = change_name(model, change)
             is_from_the_fit = math.isclose(best.get(name, math.nan), change.value, rel_tol=_SAME_VALUE)
             if is_from_the_fit:
-                return Change(row[name + _TIME_OF], change.parameter, row[name])
+                return Change(row[name + _TIME_COLUMN], change.parameter, row[name])
             setting = model.setting_of(change.parameter)
-            value = float(in_proportion(model.parameter(change.parameter), change.value, best[setting], row[setting]))
+            value = float(in_proportion(model, change.parameter, change.value, best[setting], row[setting]))
             return Change(converted_time(change.time), change.parameter, value)
 
         settings = self.within_limits(model, {name: row[name] for name in model.settings})

@@ -21,14 +21,14 @@ from hivdash.fitting.curves import FittedSeries, at_points, drawn_times, fitted_
 from hivdash.fitting.doubts import Doubts
 from hivdash.fitting.estimates import Estimates, dispersion_estimate, estimates_of, implied_estimates, profiles_of
 from hivdash.fitting.fingerprint import fingerprint
+from hivdash.fitting.lack_of_fit import is_missed
 from hivdash.fitting.measures import PER_100K, SHARES, own_name, prevalence
-from hivdash.fitting.misfit import is_missed
 from hivdash.fitting.noise import NegativeBinomial, Normal, Poisson
 from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.record import FitRecord, Observations
 from hivdash.fitting.results import Estimate, Fit
 from hivdash.fitting.sampling import Sampling
-from hivdash.fitting.selection import name_for, unlike
+from hivdash.fitting.selection import name_for, unique_name
 from hivdash.fitting.unknowns import POPULATION, SHARE
 from hivdash.immutable import FrozenMapping
 from hivdash.models.scenario import Scenario
@@ -67,7 +67,7 @@ def _curves_and_peaks(
     """Return each series' curves as [point, time], and each point's highest prevalence. The best point is first."""
 
     def peaks_of(runs: Runs) -> np.ndarray:
-        peaks = np.fmax.reduce(prevalence(problem.template.unrolled.model, runs))
+        peaks = np.fmax.reduce(prevalence(problem.builder.unrolled.model, runs))
         return peaks if problem.model.roles.has_prevalence else np.full_like(peaks, np.nan)
 
     curves, runs = problem.curves(best[None], sampling, _BEST_TOLERANCE)
@@ -205,7 +205,7 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
         log_likelihood += data.noise.log_likelihood(compared)
         series[data.measure] = fitted_series(problem, index, best, drawn[index], curves[index])
         if data.noise.NAME == NegativeBinomial.NAME:
-            name = unlike(name_for("dispersion", data, problem.data), problem.free)
+            name = unique_name(name_for("dispersion", data, problem.data), problem.free)
             estimates.by_name[name] = dispersion_estimate(problem, data, compared, has_interval=within is not None)
     problem.set_scales(searched_scales)
 
@@ -233,7 +233,7 @@ def conclude(problem: FitProblem, best: np.ndarray, explored: Explored | None) -
         population=rounded(scenario.population_at_start, 7),
         is_in_people=problem.is_in_people or (has_real_states and not is_in_shares(problem.model)),
         model_name=problem.model.name,
-        equations=fingerprint(problem.model),
+        equations_digest=fingerprint(problem.model),
     )
     origin = problem.timeline.origin(lead)
     first = next(iter(series.values()))

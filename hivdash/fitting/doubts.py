@@ -69,7 +69,7 @@ class Doubts(NamedTuple):
         labels = OTHER_LABELS | freeable(scenario)
         for names, verb in ((self.vague, "do not determine"), (self.pressed, "press against the bounds of")):
             # A name such as reporting.deaths has the label of its first part.
-            labelled = [labels.get(name) or OTHER_LABELS.get(name.partition(".")[0].strip()) for name in names]
+            labelled = [labels.get(name) or OTHER_LABELS.get(name.partition(".")[0]) for name in names]
             if any(labelled):
                 sentences.append(f"The data {verb}: {'; '.join(filter(None, labelled))}.")
         sentences += others

@@ -121,6 +121,10 @@ def before_seeding(scenario: Scenario) -> Scenario:
     """Return a scenario with its starts back on their formulas, if they have only been given another infected share.
 
     An earlier fit leaves such a start. It must not count as set by hand, or it would stop following the parameters.
+
+    Say that the text has S(0) = N − 10 and I(0) = 10 with N = 1000, and a fit has left S(0) = 950 and I(0) = 50. The
+    guess is that S(0) goes back to 990, and I(0) to the remaining 10. It is accepted because seeding that with 5%
+    gives 950 and 50 again. From S(0) = 500 and I(0) = 50 no such guess leads back, so that start stays as it is.
     """
     model = scenario.model
     start, values = _columns(scenario)

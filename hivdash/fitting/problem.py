@@ -3,8 +3,8 @@
 A point p lies in the unit cube, each side of which spans an unknown's bounds on a logarithmic scale, so that the
 unknown's value is low·(high/low)^p. Points have the shape [point, unknown], and residuals [point, residual].
 
-`selection.py` chooses the unknowns, `timeline.py` places the model in the data's time, and `template.py` turns the
-unknowns' values into complete sets of values.
+`selection.py` chooses the unknowns, `timeline.py` places the model in the data's time, and `scenario_builder.py` turns
+the unknowns' values into complete sets of values.
 """
 
 import math
@@ -26,9 +26,9 @@ from hivdash.fitting.measures import COUNTS, Scales, is_own, prevalence
 from hivdash.fitting.noise import Normal, Published
 from hivdash.fitting.observed import Observed, Points
 from hivdash.fitting.population import headcount, relative_size, with_exact_starts
-from hivdash.fitting.sampling import Request, Sampling
+from hivdash.fitting.sampling import LONGEST_STEP, Request, Sampling
 from hivdash.fitting.scaling import is_scaling_declared, scaling_of, usual_size
-from hivdash.fitting.template import Template
+from hivdash.fitting.scenario_builder import ScenarioBuilder
 from hivdash.fitting.timeline import Timeline
 from hivdash.models.model import Model
 from hivdash.models.scenario import Scenario
@@ -39,7 +39,6 @@ POPULATION = ValidRange(1, 1e11, name="population")
 HIGHEST_PREVALENCE = 0.4  # of HIV; no country's adults have passed 30%
 _LOOSEST_TOLERANCE = 2e-5
 _TIGHTEST_TOLERANCE = 1e-8
-_LONGEST_STEP = 2.0  # in the model's time, when a rate is summed over a period
 _LARGEST_RESIDUAL = 1e50  # A run with a larger one counts as failed.
 
 
@@ -60,6 +59,15 @@ def takes_population(model: Model, all_measures: Sequence[str]) -> bool:
     return counts_people and not (any(map(is_own, all_measures)) and is_in_shares(model))
 
 
+def _size_without_population(model: Model, all_measures: Sequence[str], given_size: float) -> float:
+    """Return the size of the fitted scenario, as a multiple of the usual one, if the real population is not known."""
+    if any(map(is_own, all_measures)):  # A series of a state is in the units of the scenario that was given.
+        return given_size
+    if is_scaling_declared(model):  # It goes back to its usual size, whatever an earlier fit has left.
+        return 1.0
+    return given_size
+
+
 class FitProblem:
     """A scenario, some series, and the unknowns that are varied to bring them together.
 
@@ -67,7 +75,7 @@ class FitProblem:
         data: The series, each with its likelihood.
         observation_count: How many values their likelihoods compare in all.
         timeline: Where the model stands in the data's time.
-        template: The scenario into which the unknowns' values are filled.
+        builder: What fills the unknowns' values into the scenario.
         population: The real population, or None if it is fitted or not known.
         is_in_people: Whether the real population is either given or fitted.
         free: The names of the free parameters, which are the first of the `unknowns`.
@@ -99,10 +107,10 @@ class FitProblem:
         self.timeline = Timeline(scenario, self.clock, self.data, choices, free, is_start_fitted)
         # Without the real population, series of the model's own quantities hold the scenario at its size.
         size = 1.0 if all(map(is_own, named)) and not self.is_in_people else relative_size(scenario)
-        self.template = Template(scenario, self.timeline, size, has_share)
-        self._size_without_population = 1.0 if is_scaling_declared(model) and not any(map(is_own, named)) else size
+        self.builder = ScenarioBuilder(scenario, self.timeline, size, has_share)
+        self._size_without_population = _size_without_population(model, list(named), size)
         self._set_unknowns(free, choices, has_share)
-        self.notes += [*self.timeline.notes, *self.template.notes(self.free)]
+        self.notes += [*self.timeline.notes, *self.builder.notes(self.free)]
 
         noises = [data.noise for data in self.data]
         is_one_scaled = len(noises) == 1 and noises[0].IS_ONLY_SCALED and not noises[0].is_censored.any()
@@ -139,8 +147,8 @@ class FitProblem:
         self.free = free
         self._other_indices = {unknown.name: index for index, unknown in enumerate(others, len(free))}
         self.unknowns = (
-            *(self.template.unknown(name, widened) for name in free),
-            *(replace(unknown, name=selection.unlike(unknown.name, free)) for unknown in others),
+            *(self.builder.unknown(name, widened) for name in free),
+            *(replace(unknown, name=selection.unique_name(unknown.name, free)) for unknown in others),
         )
         if not self.unknowns:
             raise InputError("free a parameter")
@@ -192,7 +200,7 @@ class FitProblem:
         reported = [fitted_or(self.reporting_index(data), data.reporting) for data in self.data]
         share_index = self.index_of(kinds.SHARE)
         share = None if share_index is None else unknowns[share_index]
-        values, start = self.template.filled(dict(zip(self.free, unknowns, strict=False)), share, lead, years)
+        values, start = self.builder.filled(dict(zip(self.free, unknowns, strict=False)), share, lead, years)
 
         factors = ones * self._size_without_population
         if self.is_in_people:
@@ -200,7 +208,7 @@ class FitProblem:
             factors = population / headcount(self.model, start, values)
         if scaling_of(self.model) is None:  # The states stay as they are, and each unit stands for many people.
             return Candidates(values, start, Scales(years, factors), lead, reported), ones
-        values, start = self.template.resized(values, start, factors)
+        values, start = self.builder.resized(values, start, factors)
         return Candidates(values, start, Scales(years, ones), lead, reported), factors
 
     def candidates(self, points: np.ndarray) -> Candidates:
@@ -224,7 +232,7 @@ class FitProblem:
             values=tuple(values[: len(self.model.parameters)]),
             start=tuple(candidate.start[:, 0].tolist()),
             t_end=(timeline.last_time - timeline.first_time + lead) * self.clock.years / years,
-            changes=tuple(sorted(self.template.changes_in(values).values())),
+            changes=tuple(sorted(self.builder.changes_in(values).values())),
             calendar=timeline.calendar(lead, years),
         )
         return ScaledScenario(with_exact_starts(scenario), years, float(candidate.scales.people[0]))
@@ -238,7 +246,7 @@ class FitProblem:
             begins = target.begins - self.timeline.first_time if isinstance(target, Points) and data.period else None
             ends = (target.ends if isinstance(target, Points) else target) - self.timeline.first_time
             requests.append(Request(ends, begins, is_running=data.measure == "cumulative"))
-        return Sampling(requests, _LONGEST_STEP * (self.timeline.years or kinds.HUMAN_LIFETIME[0]) / self.clock.years)
+        return Sampling(requests, LONGEST_STEP * (self.timeline.years or kinds.HUMAN_LIFETIME[0]) / self.clock.years)
 
     def curves(
         self, points: np.ndarray, sampling: Sampling, tolerance: float = 1e-6, insist: bool = True
@@ -248,7 +256,7 @@ class FitProblem:
         Without `insist`, points that are too stiff to be solved with the rest may be given up; see `run_ensemble`.
         """
         target = Target([data.measure for data in self.data], sampling, self.clock.years)
-        return sampled_curves(self.template.unrolled.model, self.candidates(points), target, tolerance, insist)
+        return sampled_curves(self.builder.unrolled.model, self.candidates(points), target, tolerance, insist)
 
     def means_at(self, point: np.ndarray) -> list[np.ndarray]:
         """Return the model's values for each series at its fitted times, at one point."""
@@ -260,7 +268,7 @@ class FitProblem:
         with np.errstate(all="ignore"):
             blocks = [data.residuals(curve) for data, curve in zip(self.data, curves, strict=True)]
         if self._caps_prevalence:
-            excess = np.maximum(prevalence(self.template.unrolled.model, runs).max(0) - HIGHEST_PREVALENCE, 0)
+            excess = np.maximum(prevalence(self.builder.unrolled.model, runs).max(0) - HIGHEST_PREVALENCE, 0)
             # Unscaled normal residuals are shares of the largest value, and far smaller than standard deviations.
             are_residuals_unscaled = self.shares_a_scale and self.data[0].noise.NAME == Normal.NAME
             blocks.append((30 if are_residuals_unscaled else 1000) * excess[:, None])

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivdash.fitting.problem import FitProblem
-from hivdash.fitting.quantities import Quantities
+from hivdash.fitting.quantities import ProfiledQuantities
 from hivdash.solvers.least_squares import Descent, linearised
 
 ROUNDS = 20
@@ -27,6 +27,11 @@ _STEPS_IN_A_ROUND = 3
 _MOST_RETRIES = 2
 _FIRST_DAMPING = 1e-5
 _LIGHTEST_DAMPING = 1e-8
+_HEAVIEST_DAMPING = 1e-2  # with which a refit at a new push begins
+_LEAST_PROGRESS = 0.5  # the share of the way to its new push that a quantity must go, or it has met a limit
+_NARROWEST_BRACKET = 1.1  # the outer push over the inner one
+_FARTHEST_EXTRAPOLATION = 4  # in multiples of the last move
+_PUSH = 0  # the column of `Profiles.inside` and `Profiles.outside` that holds the push; the other holds the usage
 _FASTEST_GROWTH = 3.0  # of a push, from one round to the next
 _LEAST_GRADIENT = 1e-6  # A quantity with a smaller one does not depend on the unknowns.
 _LEAST_PUSH = 1e-9
@@ -65,7 +70,7 @@ def _refitted(
     pushes: np.ndarray,
 ) -> _Refit:
     """Refit each point with the quantity of the given index at its level, which is `pushes` from the best."""
-    quantities = Quantities(problem, region.best)
+    quantities = ProfiledQuantities(problem, region.best)
     weights = _STIFFNESS * np.sqrt(region.allowance) / np.abs(pushes)
 
     def tie(
@@ -120,7 +125,7 @@ class Profiles:
     def begin(cls, problem: FitProblem, region: Region, jacobian: np.ndarray) -> "Profiles":
         """Start two opposite profiles for each quantity that can move, from the Jacobian of the residuals."""
         best = region.best
-        centres, gradients = Quantities(problem, best).at_best()
+        centres, gradients = ProfiledQuantities(problem, best).at_best()
         indices = np.tile(np.flatnonzero(np.abs(gradients).max(1) > _LEAST_GRADIENT), 2)
         count = len(indices)
         signs = np.repeat([1.0, -1.0], count // 2)
@@ -156,6 +161,35 @@ class Profiles:
             if field.name != "accepted":
                 setattr(self, field.name, getattr(self, field.name)[goes_on])
 
+    def _is_at_a_limit(self, refit: _Refit, reached: np.ndarray) -> np.ndarray:
+        """Tell which quantities have settled well short of their push, as they do when the unknowns meet a bound."""
+        last_push = self.inside[:, _PUSH]
+        return refit.is_settled & (reached < last_push + _LEAST_PROGRESS * (self.pushes - last_push))
+
+    def _update_brackets(
+        self, refit: _Refit, reached: np.ndarray, usage: np.ndarray, is_inside: np.ndarray, is_outside: np.ndarray
+    ) -> None:
+        """Record each refit as the new inner or outer end of the bracket round its profile's end."""
+        self.inside[is_inside] = np.column_stack([reached, usage])[is_inside]
+        self.anchors[is_inside] = refit.points[is_inside]
+        self.outside[is_outside] = np.column_stack([np.where(reached > 0, reached, self.pushes), usage])[is_outside]
+        # An outer end that the inner one has nearly caught up with may have come from a poor refit, so it is forgotten.
+        self.outside[is_inside & (self.outside[:, _PUSH] < _NARROWEST_BRACKET * reached)] = _NO_LIMIT
+
+    def _prepare_next_round(
+        self, refit: _Refit, reached: np.ndarray, is_retried: np.ndarray, last_push: np.ndarray, last_points: np.ndarray
+    ) -> None:
+        """Choose each profile's next push, and the point from which it is refitted.
+
+        That point lies on the line through this refit and the last one inside before it, which follows a curved valley.
+        """
+        self.pushes = np.where(is_retried, self.pushes, self._next_pushes())
+        along_line = (self.pushes - last_push) / np.maximum(reached - last_push, _LEAST_PUSH)
+        along_line = np.where(is_retried, 1, along_line.clip(0, _FARTHEST_EXTRAPOLATION))
+        self.points = np.clip(last_points + (refit.points - last_points) * along_line[:, None], 0, 1)
+        self.damping = np.where(is_retried, refit.damping, refit.damping.clip(_LIGHTEST_DAMPING, _HEAVIEST_DAMPING))
+        self.retries = np.where(is_retried, self.retries + 1, 0)
+
     def advance(self, problem: FitProblem, region: Region) -> None:
         """Refit each profile at its push and choose the next. Those that have found their ends are dropped."""
         levels = self.centres + self.signs * self.pushes
@@ -170,24 +204,14 @@ class Profiles:
 
         # A refit that has not settled makes its push look too far, so it gets more steps before it is believed.
         is_retried = ~refit.is_settled & (usage > 1 - _USAGE_TOLERANCE) & (self.retries < _MOST_RETRIES)
-        is_inside, is_outside = is_within & ~is_retried, ~is_within & ~is_retried
-        earlier_push, earlier_points = self.inside[:, 0].copy(), self.anchors.copy()
-        is_at_a_limit = is_inside & refit.is_settled & (reached < earlier_push + 0.5 * (self.pushes - earlier_push))
-        self.inside[is_inside] = np.column_stack([reached, usage])[is_inside]
-        self.anchors[is_inside] = refit.points[is_inside]
-        self.outside[is_outside] = np.column_stack([np.where(reached > 0, reached, self.pushes), usage])[is_outside]
-        self.outside[is_inside & (self.outside[:, 0] < 1.1 * reached)] = _NO_LIMIT
+        is_inside = is_within & ~is_retried
+        is_at_the_edge = ~is_retried & (np.abs(usage - 1) <= _USAGE_TOLERANCE)
+        has_ended = is_at_the_edge | (is_inside & self._is_at_a_limit(refit, reached))
 
-        # The next start lies on the line through this point and the last one inside, which follows a curved valley.
-        pushes = np.where(is_retried, self.pushes, self._next_pushes())
-        stretch = ((pushes - earlier_push) / np.maximum(reached - earlier_push, _LEAST_PUSH)).clip(0, 4)
-        stretch[is_retried] = 1
-        self.points = np.clip(earlier_points + (refit.points - earlier_points) * stretch[:, None], 0, 1)
-        self.damping = np.where(is_retried, refit.damping, refit.damping.clip(_LIGHTEST_DAMPING, 1e3 * _FIRST_DAMPING))
-        self.retries = np.where(is_retried, self.retries + 1, 0)
-        self.pushes = pushes
-        has_ended = ~is_retried & (np.abs(usage - 1) <= _USAGE_TOLERANCE)
-        self._keep(~has_ended & ~is_at_a_limit & (pushes > _LEAST_PUSH))
+        last_push, last_points = self.inside[:, _PUSH].copy(), self.anchors.copy()
+        self._update_brackets(refit, reached, usage, is_inside, is_outside=~is_within & ~is_retried)
+        self._prepare_next_round(refit, reached, is_retried, last_push, last_points)
+        self._keep(~has_ended & (self.pushes > _LEAST_PUSH))
 
 
 def traced(problem: FitProblem, region: Region, within: np.ndarray) -> np.ndarray:

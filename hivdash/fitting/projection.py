@@ -14,10 +14,10 @@ from hivdash.errors import InputError
 from hivdash.fitting.allowed import spanned
 from hivdash.fitting.candidates import Candidates, Target, sampled_curves
 from hivdash.fitting.curves import Band
-from hivdash.fitting.forecast import History, widened
 from hivdash.fitting.measures import Scales, ceiling_of, is_accumulated
+from hivdash.fitting.model_error import History, widened
 from hivdash.fitting.record import FitRecord, Observations
-from hivdash.fitting.sampling import Request, Sampling
+from hivdash.fitting.sampling import LONGEST_STEP, Request, Sampling
 from hivdash.immutable import HoldsArrays
 from hivdash.models.in_time.unrolling import unrolled
 from hivdash.models.model import Model
@@ -26,7 +26,6 @@ from hivdash.models.scenario import Scenario
 ASSUMPTION = "A projection assumes that today's rates go on, apart from any changes that the model already has."
 _TOLERANCE = 1e-6
 _DRAWN_TIMES = 100
-_LONGEST_STEP = 2.0  # in the model's time, when a rate is summed over a period
 
 
 class ProjectedSeries(NamedTuple):
@@ -76,7 +75,7 @@ def _curves_of_sets(record: FitRecord, scenario: Scenario, times: Sequence[np.nd
         since_first = t - candidates.lead[0]
         begins = since_first - series.period / 2 if series.period else None
         requests.append(Request(since_first + series.period / 2, begins, is_running=series.measure == "cumulative"))
-    target = Target([series.measure for series in record.series], Sampling(requests, _LONGEST_STEP), years[0])
+    target = Target([series.measure for series in record.series], Sampling(requests, LONGEST_STEP), years[0])
     curves, _ = sampled_curves(members[0].model, candidates, target, _TOLERANCE)
     return curves
 
@@ -89,13 +88,13 @@ def _band(
     `at_data` holds the best fit's values at the times of the series' observations.
     """
     times, values = np.array(series.t), np.array(series.value)
-    is_fitted = times <= (series.fitted_until or times[-1])
+    is_fitted = times <= series.last_fitted_time
     history = History(times[is_fitted], values[is_fitted], at_data[is_fitted])
-    if_right = spanned(curves, record.allowed.axes)
-    low, high = widened(history, t, curves[0], if_right)
+    parameter_band = spanned(curves, record.allowed.axes)
+    low, high = widened(history, t, curves[0], parameter_band)
     if is_accumulated(model, series.measure):  # A running total cannot fall below what it has reached.
-        low = np.maximum(low, np.minimum(if_right[0], history.observed[-1]))
-    return low, np.minimum(high, np.maximum(if_right[1], ceiling_of(model, series.measure)))
+        low = np.maximum(low, np.minimum(parameter_band[0], history.observed[-1]))
+    return low, np.minimum(high, np.maximum(parameter_band[1], ceiling_of(model, series.measure)))
 
 
 def projected(record: FitRecord, scenario: Scenario, times: Sequence[np.ndarray]) -> list[ProjectedSeries]:
@@ -119,5 +118,5 @@ def along_run(record: FitRecord, scenario: Scenario) -> list[ProjectedSeries]:
     times = []
     for series in record.series:
         even = np.linspace(min(series.t[0], scenario.t_end), scenario.t_end, _DRAWN_TIMES)
-        times.append(np.union1d(even, [min(series.fitted_until or 0.0, scenario.t_end)]))
+        times.append(np.union1d(even, [min(series.last_fitted_time, scenario.t_end)]))
     return projected(record, scenario, times)

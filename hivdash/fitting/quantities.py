@@ -13,7 +13,7 @@ _BAND_TIMES = 12  # So many points of the curves are profiled, to give the bands
 _LINEAR_BELOW = 0.05  # the share of a series' largest value below which its scale is no longer logarithmic
 
 
-class Quantities:
+class ProfiledQuantities:
     """The quantities of one problem, near its best point.
 
     Attributes:
@@ -50,8 +50,9 @@ class Quantities:
         `values` and `jacobians` are those of `with_residuals` at the points.
         """
         rows = np.arange(len(points))
-        picked_values = values[rows, chosen - self.count]
-        gradients = jacobians[rows, chosen - self.count]
+        from_the_end = chosen - self.count  # The quantities are the last columns, after the residuals.
+        picked_values = values[rows, from_the_end]
+        gradients = jacobians[rows, from_the_end]
         is_r0 = chosen == self.count - 1
         if is_r0.any():
             r0_values, r0_gradients = linearised(self._log_r0, points[is_r0])

@@ -40,6 +40,11 @@ class Observations(NamedTuple):
     period: float = 0.0
     fitted_until: float | None = None
 
+    @property
+    def last_fitted_time(self) -> float:
+        """The time of the last value that was fitted. Where an older link does not say, all values count as fitted."""
+        return self.t[-1] if self.fitted_until is None else self.fitted_until
+
     @classmethod
     def of(cls, measure: str, series: FittedSeries, period: float) -> "Observations":
         """Return the values of a fitted series, rounded, and thinned if there are many.
@@ -74,8 +79,8 @@ class FitRecord:
         calendar: The dates of the model's times. It is None if the data have none, or in an older link.
         population: The population at the start in the model's units, or 0 in an older link.
         is_in_people: Whether that population times `people` is the real one, which prevalence alone does not show.
-        model_name, equations: The name and the `fingerprint` of the model that was fitted.
-        free, source: What the page had ticked as free, and its digest of the values that it held fixed.
+        model_name, equations_digest: The name and the `fingerprint` of the model that was fitted.
+        free, inputs_digest: What the page had ticked as free, and its digest of the values that it held fixed.
     """
 
     series: tuple[Observations, ...]
@@ -87,9 +92,9 @@ class FitRecord:
     population: float
     is_in_people: bool
     model_name: str
-    equations: str
+    equations_digest: str
     free: tuple[str, ...] = ()
-    source: str = ""
+    inputs_digest: str = ""
 
     @property
     def can_project(self) -> bool:
@@ -98,7 +103,7 @@ class FitRecord:
 
     def has_equations_of(self, model: Model) -> bool:
         """Tell whether a model has the equations that were fitted."""
-        return self.equations == fingerprint(model)
+        return self.equations_digest == fingerprint(model)
 
     def placed(self, scenario: Scenario) -> Scenario:
         """Return a scenario on this fit's calendar, and with its usual ranges suited to this fit's population."""

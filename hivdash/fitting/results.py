@@ -125,7 +125,7 @@ class Fit(HoldsArrays, Displayed):
         for series, observations, t in zip(self.series.values(), self.record.series, times, strict=True):
             # Times are counted from the last fitted value, since a count stands in the middle of its period.
             elapsed = self.clock.even(t) - self.clock.even(series.t[-1])
-            model_times.append((observations.fitted_until or 0.0) + elapsed * self.clock.years / self.years_per_unit)
+            model_times.append(observations.last_fitted_time + elapsed * self.clock.years / self.years_per_unit)
         courses = projected(self.record, self.scenario, model_times)
         return [course._replace(t=t) for course, t in zip(courses, times, strict=True)]
 

@@ -17,6 +17,8 @@ _MIN_STEPS = 60
 _MAX_STEPS = 500
 _STEPS_BEFORE_THE_DATA = 40
 
+LONGEST_STEP = 2.0  # in the model's time, when a rate is summed over a period
+
 
 class Request(NamedTuple):
     """What one series needs, in times since the first observation.

@@ -9,7 +9,7 @@ the powers that best suit the sizes of the values, such as 1 for a value that is
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +53,7 @@ class _Conditions:
         """Require that a weighted sum of powers has some total. The number 0 suits any power."""
         if any(formula is ZERO for formula, _ in terms):
             return
-        row: dict[int, float] = Counter()  # type: ignore[assignment]
+        row: dict[int, float] = defaultdict(float)
         for formula, weight in terms:
             row[self.column(formula)] += weight
         self.rows.append(row)
@@ -185,10 +185,12 @@ def _inferred(model: Model) -> Scaling | None:
     in_the_rates = names_in(*model.equations.in_rates_and_events, model.infection.population)
     in_the_rates |= {target for event in model.equations.events for target in event.targets}
     states = [powers.get(state, 0.0) for state in model.equations.states]
-    parameters = [
-        powers.get(name(each.name), 0.0) if each.name in in_the_rates else _power_outside_the_rates(model, each, states)
-        for each in model.parameters
-    ]
+    parameters = []
+    for parameter in model.parameters:
+        if parameter.name in in_the_rates:
+            parameters.append(powers.get(name(parameter.name), 0.0))
+        else:
+            parameters.append(_power_outside_the_rates(model, parameter, states))
     return Scaling(tuple(parameters), tuple(states))
 
 

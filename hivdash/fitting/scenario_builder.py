@@ -19,7 +19,7 @@ from hivdash.models.scenario import Scenario
 from hivdash.numbers import readable
 
 
-class Template:
+class ScenarioBuilder:
     """A scenario that has been made ready for a fit.
 
     Attributes:
@@ -56,23 +56,22 @@ class Template:
             self._model.parameter(name, "free")  # This refuses a change that the scenario does not have.
         return replace(free_unknown(self.scenario, moved_name, widened, self._timeline.longest_run), name=name)
 
-    def _keep_dates(self, values: np.ndarray, lead: np.ndarray, years: np.ndarray) -> None:
-        """Put each timed change, and each parameter that is a date, at its own date."""
+    def _write_dates(self, values: np.ndarray, lead: np.ndarray, years: np.ndarray) -> None:
+        """Write into `values` the time that keeps each timed change, and each parameter that is a date, at its date."""
         given = self._given
         for name, change in zip(self._changes, given.changes, strict=True):
             values[self._rows[name + TIME_OF]] = self._timeline.moved(change.time, lead, years)
         for name in self._model.presentation.dates:
             values[self._rows[name]] = self._timeline.moved(given.value_of(name), lead, years)
 
-    def _keep_policies(self, values: np.ndarray, free: Collection[str]) -> None:
-        """Keep each change after the data in proportion to the value before it, so that a cut of 30% stays one."""
+    def _write_policies(self, values: np.ndarray, free: Collection[str]) -> None:
+        """Rescale in `values` each change after the data with the value before it, so that a cut of 30% stays one."""
         rows_before = dict(self._rows)
         for name, change in zip(self._changes, self._given.changes, strict=True):
             row, row_before = self._rows[name], rows_before[change.parameter]
             if name not in free and self._timeline.is_beyond_the_data(change.time):
-                parameter = self._model.parameter(change.parameter)
-                as_given = self.unrolled.values
-                values[row] = in_proportion(parameter, as_given[row], as_given[row_before], values[row_before])
+                given, given_before = self.unrolled.values[row], self.unrolled.values[row_before]
+                values[row] = in_proportion(self._model, change.parameter, given, given_before, values[row_before])
             rows_before[change.parameter] = row
 
     def notes(self, free: Collection[str]) -> list[str]:
@@ -89,8 +88,8 @@ class Template:
                 notes.append(f"{kept}, whatever {symbol} is before it. Free the change to fit it too.")
         return list(dict.fromkeys(notes))
 
-    def _seeded(self, values: np.ndarray, share: np.ndarray | None, free: Collection[str]) -> np.ndarray:
-        """Return the starts. Where a parameter sets the infected share, it is given that share in `values`."""
+    def _write_seed(self, values: np.ndarray, share: np.ndarray | None, free: Collection[str]) -> None:
+        """Write the infected share into `values`, if a parameter that is not free sets that share."""
         seed = population.seed_parameter(self._model)
         if share is not None and seed is not None and self._model.parameter_names[seed] not in free:
             start = population.starts_for(self.scenario, values, None)
@@ -98,18 +97,18 @@ class Template:
             parameter = self._model.parameters[seed]
             wanted = values[seed] * share / np.where(present_share > 0, present_share, share)
             values[seed] = wanted.clip(parameter.minimum, parameter.maximum)
-        return population.starts_for(self.scenario, values, share)
 
     def filled(
         self, free: Mapping[str, np.ndarray], share: np.ndarray | None, lead: np.ndarray, years: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the unrolled values as [parameter, set] and the starts as [state, set], before any resizing."""
         values = np.repeat(np.array(self.unrolled.values, float)[:, None], len(lead), 1)
-        self._keep_dates(values, lead, years)
+        self._write_dates(values, lead, years)
         for name in free.keys() & self._rows.keys():
             values[self._rows[name]] = free[name]
-        self._keep_policies(values, free)
-        start = self._seeded(values, share, free)
+        self._write_policies(values, free)
+        self._write_seed(values, share, free)
+        start = population.starts_for(self.scenario, values, share)
         for name in free.keys() - self._rows.keys():
             start[self._model.state_names.index(name.removeprefix("init."))] = free[name]
         return values, start

@@ -76,9 +76,9 @@ def label_for(label: str, data: Observed, all_data: Sequence[Observed]) -> str:
     return f"{label} of “{data.label}”" if len(all_data) > 1 else label
 
 
-def unlike(name: str, taken: Collection[str]) -> str:
-    """Return a name for an estimate, with a space added if a free parameter is itself called share or the like."""
-    return f"{name} " if name in taken else name
+def unique_name(name: str, taken: Collection[str]) -> str:
+    """Return a name for an estimate, with “.auto” added if a free parameter is itself called share or the like."""
+    return f"{name}.auto" if name in taken else name
 
 
 def _other(name: str, low: float, high: float, usual: tuple[float, float]) -> Unknown:

@@ -1,6 +1,6 @@
 """Say what a fit can vary, and between which bounds."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from hivdash.errors import SettingError
 from hivdash.fitting.scaling import powers_of_settings
+from hivdash.models.formulas.expression import names_in
 from hivdash.models.in_time.changes import Change, timed
 from hivdash.models.model import Model
 from hivdash.models.quantities import Parameter
@@ -59,21 +60,45 @@ def change_name(model: Model, change: Change) -> str:
     return timed(model.setting_of(change.parameter), change.time)
 
 
-def in_proportion(parameter: Parameter, value: float, before: float, new_before: Any) -> Any:
+def _is_plainly_a_rate(model: Model, name: str) -> bool:
+    """Tell whether some flow is just a parameter times states, so that the parameter must be per unit of time."""
+    for flow in model.dynamics.flows:
+        factors = flow.rate.args if flow.rate.op == "mul" else (flow.rate,)
+        if all(factor.op == "name" for factor in factors) and names_in(flow.rate) - set(model.state_names) == {name}:
+            return True
+    return False
+
+
+def _is_a_share(model: Model, parameter: Parameter) -> bool:
+    """Tell whether a parameter is a share. Few texts give limits, so a slider from 0 to 1 is taken as a sign too."""
+    return parameter.slider == (0, 1) and not _is_plainly_a_rate(model, parameter.name)
+
+
+def in_proportion(model: Model, name: str, value: float, before: float, new_before: Any) -> Any:
     """Return a timed change's value if that before it were `new_before` and not `before`. A share stays a share."""
-    is_a_share = parameter.slider == (0, 1) and value <= 1
+    parameter = model.parameter(name)
+    is_a_share = value <= 1 and _is_a_share(model, parameter)
     factor = new_before / before if before else 1.0
     return np.clip(value * factor, parameter.minimum, 1.0 if is_a_share else parameter.maximum)
 
 
-def freeable(scenario: Scenario, with_starts: bool = True) -> dict[str, str]:
-    """Return the labels, by name, of the parameters that cannot be negative, their timed changes, and the starts."""
+def _plain_time(time: float) -> str:
+    return f"time {exact(time)}"
+
+
+def freeable(
+    scenario: Scenario, with_starts: bool = True, when: Callable[[float], str] = _plain_time
+) -> dict[str, str]:
+    """Return the labels, by name, of the parameters that cannot be negative, their timed changes, and the starts.
+
+    `when` writes the time of a change.
+    """
     model = scenario.model
     labels = {parameter.name: parameter.title for parameter in model.parameters if parameter.slider[0] >= 0}
     for change in scenario.changes:
         if change.parameter in labels:
             name = change_name(model, change)
-            labels[name] = f"{model.notation.symbols[change.parameter]} from time {exact(change.time)}"
+            labels[name] = f"{model.notation.symbols[change.parameter]} from {when(change.time)}"
             labels[name + TIME_OF] = f"When {labels[name]} begins"
     if with_starts:
         labels |= {f"init.{state.name}": f"{state.symbol}(0)" for state in model.states}

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import hivdash
-from hivdash.fitting.forecast import History, widened
+from hivdash.fitting.model_error import History, widened
 from hivdash.fitting.noise import MovingTogether, published_errors
 from hivdash.fitting.trend import recent_trend
 from tests.cases import typed
@@ -72,7 +72,7 @@ def test_relative_errors_cope_with_a_zero(errors):
 def test_a_trend_compares_the_last_three_values_with_the_three_before():
     falling = 0.9 ** np.arange(30)
     trend = recent_trend(YEARS, falling, 1.5 * falling)
-    assert (trend.since, trend.stretch, trend.is_followed) == (2014, 3, True)
+    assert (trend.since, trend.window, trend.is_followed) == (2014, 3, True)
     assert (trend.observed, trend.fitted) == pytest.approx((0.9**3 - 1, 0.9**3 - 1))
     too_flat = recent_trend(YEARS, falling, falling[-3] * 0.99 ** np.arange(-27, 3))
     assert not too_flat.is_followed and not too_flat.is_opposed

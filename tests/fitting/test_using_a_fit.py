@@ -7,10 +7,11 @@ import pytest
 
 import hivdash
 from hivdash.fitting.choices import Choices
-from hivdash.fitting.misfit import is_missed
+from hivdash.fitting.lack_of_fit import is_missed
 from hivdash.fitting.problem import FitProblem
 from hivdash.fitting.scaling import powers_of_settings
 from hivdash.fitting.search import Search
+from hivdash.fitting.unknowns import in_proportion
 from hivdash.solvers.least_squares import Descent
 from tests.cases import DATA, typed
 
@@ -217,7 +218,9 @@ def test_a_parameter_may_be_called_share_or_population():
     while search.advance():
         pass
     values = {name: estimate.value for name, estimate in search.result().estimates.items()}
-    assert values == pytest.approx({"share": 0.5, "population": 0.2, "share ": 0.01, "population ": 1e5}, rel=0.01)
+    assert values == pytest.approx(
+        {"share": 0.5, "population": 0.2, "share.auto": 0.01, "population.auto": 1e5}, rel=0.01
+    )
 
 
 @pytest.mark.slow
@@ -232,3 +235,10 @@ def test_a_running_total_is_missed_if_only_its_increases_are_followed():
     totals = hivdash.Series(YEARS, tuple(np.round(100 * (1000 - hivdash.simulate(truth, 21)["S"]))))
     series = hivdash.fit(truth, totals, "cumulative", "beta", population=1e5).series["cumulative"]
     assert series.by_increases and not is_missed(series) and is_missed(replace(series, fitted=series.fitted + 5e4))
+
+
+def test_a_policy_on_a_rate_may_pass_the_end_of_its_slider_but_one_on_a_share_may_not():
+    text = "infected: I\nb = 2; g = 0.4 [0, 1]; p = 0.4 [0, 1]\nS -> I: (1 - p)*b*S*I\nI -> R: g*I\nS(0) = 9; I(0) = 1"
+    model = hivdash.parse_model(text)
+    assert in_proportion(model, "g", 0.8, before=0.4, new_before=0.9) == pytest.approx(1.8)
+    assert in_proportion(model, "p", 0.8, before=0.4, new_before=0.9) == 1

@@ -66,9 +66,9 @@ def write(data: FitRecord) -> str:
         "population": data.population,
         "in people": data.is_in_people,
         "model": data.model_name,
-        "equations": data.equations,
+        "equations": data.equations_digest,
         "free": data.free,
-        "source": data.source,
+        "source": data.inputs_digest,
     }
     fields = [series, data.years, data.people, data.doubts, columns, data.allowed.axes, details]
     return packed(json.dumps(fields, separators=(",", ":")))
@@ -165,9 +165,11 @@ def _read_fields(model: Model, fields: Any) -> FitRecord:
         population=_number(details.get("population", 0)),
         is_in_people=bool(details.get("in people", has_counts)),
         model_name=model_name,
-        equations=fingerprint(model) if is_built_in or "equations" not in details else str(details["equations"])[:100],
+        equations_digest=fingerprint(model)
+        if is_built_in or "equations" not in details
+        else str(details["equations"])[:100],
         free=_names(details.get("free", ())),
-        source=str(details.get("source", ""))[:100],
+        inputs_digest=str(details.get("source", ""))[:100],
     )
     if not data.series or data.years <= 0 or data.people <= 0 or data.population < 0:
         raise ValueError

@@ -56,17 +56,22 @@ def settings_of(fit: Fit, t_end: float) -> dict[str, str]:
     return settings
 
 
-def source_of(link: LinkState, free: tuple[str, ...]) -> str:
+def inputs_digest(link: LinkState, free: tuple[str, ...]) -> str:
     """Return a digest of what a fit would hold fixed, which tells whether its result is still current.
 
     Taking up a fit rescales and shifts those values without changing what they mean, so it leaves the digest as it was.
     """
     record = link.options.data
     scenario = link.scenario
-    if record and record.source and set(free) == set(record.free) and not link.departures_from_fit(apart_from=free):
+    if (
+        record
+        and record.inputs_digest
+        and set(free) == set(record.free)
+        and not link.departures_from_fit(apart_from=free)
+    ):
         timed_changes = {name: value for name, value in scenario.changed.items() if AT in name}
         if timed_changes == {name: value for name, value in record.allowed.best.items() if AT in name}:
-            return record.source
+            return record.inputs_digest
     fixed = {name: value for name, value in scenario.changed.items() if name not in (*free, "t_end")}
     return digest_of((fixed, free, link.units.first_year))
 

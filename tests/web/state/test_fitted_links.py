@@ -151,12 +151,12 @@ def test_a_fit_that_no_longer_holds_says_so_and_loses_its_range_and_band():
 
 def test_the_fit_tabs_result_outlasts_its_use_and_a_free_slider_but_not_a_fixed_one():
     def source(view):
-        return fitted_links.source_of(view.link, ("beta",))
+        return fitted_links.inputs_digest(view.link, ("beta",))
 
     before = link.view_of(typed(MASS_ACTION))
     assert source(edited(before, {"p.beta": "0.001"})) == source(before) != source(edited(before, {"p.gamma": "0.3"}))
     fit = fitted()
-    used = taken_up(replace(fit, record=replace(fit.record, free=("beta",), source=source(before))))
+    used = taken_up(replace(fit, record=replace(fit.record, free=("beta",), inputs_digest=source(before))))
     assert source(edited(used, {"p.beta": "1e-5"})) == source(before) != source(edited(used, {"p.gamma": "0.3"}))
 
 
@@ -226,7 +226,7 @@ def test_control_names_the_changes_that_a_plan_leaves_out():
 def test_a_fit_of_a_hosted_model_is_out_of_date_once_its_file_changes():
     fit = fitted()
     hosted = hivdash.parse_model(MASS_ACTION, "village")
-    text = fitted_data.write(replace(fit.record, model_name="village", equations=fingerprint(hosted)))
+    text = fitted_data.write(replace(fit.record, model_name="village", equations_digest=fingerprint(hosted)))
     assert fitted_data.read(hosted, text).has_equations_of(hosted)
     changed = hivdash.parse_model(MASS_ACTION.replace("beta*S*I", "2*beta*S*I"), "village")
     assert not fitted_data.read(changed, text).has_equations_of(changed)

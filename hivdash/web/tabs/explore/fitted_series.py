@@ -91,7 +91,8 @@ def chart(view: View) -> list[Node]:
             errors.append(error)
     caption = f"The curves miss by {readable(100 * float(np.mean(errors)), 2)}% of the highest value." if errors else ""
     if any(series.t[-1] < run.t[-1] * (1 - _TIME_ROUNDING) for series in data.series):
-        caption = f"{caption} Beyond the data, they assume that today's rates go on.".strip()
+        exception = ", apart from the timed changes" if view.scenario.changes else ""
+        caption = f"{caption} Beyond the data, they assume that today's rates go on{exception}.".strip()
     remove = button("Remove", {"data": None}, aria_label="Remove the data")
     size = "main roomy" if len(data.series) > _FEW_SERIES else "main"
     return [charts.chart("data", "Your data", caption, *panels.figure(), remove, size=size, caption=caption)]

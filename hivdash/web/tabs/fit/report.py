@@ -23,7 +23,7 @@ from hivdash.web.state.link_state import LinkState
 from hivdash.web.state.option_kinds import write_names
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit import charts as fit_charts
-from hivdash.web.tabs.fit.projection import horizon_of, projection_of, projection_table
+from hivdash.web.tabs.fit.projection import horizon_of, outlook_of, projection_table
 from hivdash.web.tabs.fit.settings import ticked_as_free
 from hivdash.web.tabs.fit.trends import trend_sentence, trend_table
 
@@ -43,7 +43,9 @@ def _renamed(view: View, fit: Fit, free: tuple[str, ...]) -> tuple[str, ...]:
 def _edits_that_use(view: View, fit: Fit, t_end: float) -> fitted_links.Edits:
     """Return the edits of “Use these values”."""
     free = ticked_as_free(view)
-    record = replace(fit.record, free=_renamed(view, fit, free), source=fitted_links.source_of(view.link, free))
+    record = replace(
+        fit.record, free=_renamed(view, fit, free), inputs_digest=fitted_links.inputs_digest(view.link, free)
+    )
     edits = fitted_pins.edit_for(fit) | view.link.resetting({}) | {"tab": "explore"}
     if view.options.control_from is not None:
         edits["control.from"] = None
@@ -178,19 +180,19 @@ def report(view: View, fit: Fit, data: dict[str, Series]) -> Node:
         if first_series.is_dated and estimate.label == OTHER_LABELS[ORIGIN]
     }
     rows = [_estimate_row(estimate, name in calendars) for name, estimate in fit.estimates.items()]
-    projection = projection_of(fit, view.options.fit_until)
+    outlook = outlook_of(fit, view.options.fit_until)
     curve_charts = []
     for index, (measure, fitted) in enumerate(fit.series.items()):
         key = "fit" if index == 0 else f"fit {measure}"
-        projected = None if isinstance(projection, str) else projection.series[measure]
+        projected = outlook.projection.series[measure] if outlook.projection else None
         curve_charts.append(fit_charts.curve_chart(key, data[measure], fitted, projected, is_alone=len(data) == 1))
     return el(
         "div.grid",
-        _implications_card(view, fit, horizon_of(fit, projection)),
+        _implications_card(view, fit, horizon_of(fit, outlook.projection)),
         el("p.answer.wide", f"{_headline(fit)} {trend_sentence(fit)}".strip(), role="status"),
         el("ul.note.wide", [el("li", rich(remark)) for remark in fit.notes]) if fit.notes else None,
         curve_charts,
-        projection_table(fit, projection, data),
+        projection_table(fit, outlook, data),
         _closeness_table(fit),
         trend_table(fit, data),
         table("Estimates", ["Unknown", "Estimate", "95% from", "to", "Remark"], rows, _assumptions(view, fit)),

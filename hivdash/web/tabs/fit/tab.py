@@ -4,12 +4,12 @@ from hivdash.fitting.measures import COUNTS, RATES, is_accumulated, measures
 from hivdash.fitting.periods import PERIODS
 from hivdash.fitting.problem import takes_population
 from hivdash.fitting.selection import frees_share
-from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, TIME_OF, change_name, freeable
+from hivdash.fitting.unknowns import HUMAN_LIFETIME, LIFETIME, freeable
 from hivdash.models.in_time.changes import AT
-from hivdash.numbers import exact, readable
+from hivdash.numbers import readable
 from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, box, card, el, note, offered_parameters, row, select, tick_boxes
-from hivdash.web.state.fitted_links import source_of
+from hivdash.web.state.fitted_links import inputs_digest
 from hivdash.web.state.options import FILE_KEYS, SERIES_KEYS, SLOTS
 from hivdash.web.state.view import View
 from hivdash.web.tabs.fit.settings import choices_of, measures_by_slot, ticked_as_free
@@ -37,16 +37,11 @@ def _free_checkboxes(view: View, free: tuple[str, ...], used_measures: list[str]
     # Where the infected share is fitted, the starts are offered only if a link has freed one.
     is_share_fitted = frees_share(used_measures, free, None) if used_measures else view.model.roles.has_prevalence
     offered_entries = {*free, *(parameter.name for parameter in offered_parameters(view))}
-    labels = {
-        name: label
-        for name, label in freeable(view.scenario, with_starts=not is_share_fitted).items()
-        if "[" not in name or name in offered_entries
-    }
-    if view.units.first_year is not None:
-        for change in view.scenario.changes:
-            name = change_name(view.model, change)
-            for key in labels.keys() & {name, name + TIME_OF}:
-                labels[key] = labels[key].replace(f"time {exact(change.time)}", view.units.date(change.time))
+    if view.units.first_year is None:
+        all_labels = freeable(view.scenario, with_starts=not is_share_fitted)
+    else:
+        all_labels = freeable(view.scenario, with_starts=not is_share_fitted, when=view.units.date)
+    labels = {name: label for name, label in all_labels.items() if "[" not in name or name in offered_entries}
     folded = [name for name in labels if "[" in name and name not in free]
     return tick_boxes("fit.free", "Parameters to free", labels, free, folded=folded)
 
@@ -136,7 +131,7 @@ def content(view: View) -> list[Node]:
     reading_inputs = (view.link.identity, [options.value(name) for name in _READING_OPTIONS])
     fitting_values = [options.value(f"fit.{key}") for key in _FITTING_KEYS]
     comparison_inputs = (reading_inputs, fitting_values, choices_of(view).reporting)
-    fit_inputs = (comparison_inputs, source_of(view.link, free), options.fit_widen, options.fit_until)
+    fit_inputs = (comparison_inputs, inputs_digest(view.link, free), options.fit_widen, options.fit_until)
     return [
         card(
             "1. Data",
