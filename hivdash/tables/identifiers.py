@@ -12,8 +12,14 @@ _RUN_TOGETHER = re.compile(
     r"|loc|location|area|region|country|state|district|county|indicator|series|source|age|sex|group|time|uu)id"
     r"|[cfgpu]id"
 )
+_PLAIN_WORD = re.compile(r"(covid|phoid|croid|opioid|madrid|valladolid)$")
 
 
 def ends_in_id(name: str) -> bool:
     """Return whether a column's name, as it is written, ends in the abbreviation “id”."""
     return bool(_LAST_WORD.fullmatch(name) or _RUN_TOGETHER.fullmatch(folded(name)))
+
+
+def may_end_in_id(name: str) -> bool:
+    """Return whether a name such as “clinicid” ends in those letters, and is no disease or place that is known to."""
+    return folded(name).endswith("id") and not _PLAIN_WORD.search(folded(name))

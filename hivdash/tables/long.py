@@ -7,7 +7,7 @@ from dataclasses import replace
 from hivdash.errors import InputError
 from hivdash.tables.cells import Cell, folded, is_value, tidy
 from hivdash.tables.files import Grid, Rows
-from hivdash.tables.identifiers import ends_in_id
+from hivdash.tables.identifiers import ends_in_id, may_end_in_id
 from hivdash.tables.merged import filled_down, with_cell
 from hivdash.tables.seasons import Period, calendar_years
 from hivdash.tables.side_by_side import ROWS_COMPARED, columns_of_tables
@@ -123,6 +123,7 @@ def _value_columns(header: list[Cell], names: list[str], rows: Rows, candidates:
     """Return the candidates that hold numbers. Row numbers, years, months and weeks count only if nothing else does."""
     uncoded = [column for column in candidates if not (_CODE_NAME.search(names[column]) or ends_in_id(names[column]))]
     numeric = [column for column in uncoded if holds_values(rows, column)]
+    numeric = [column for column in numeric if not may_end_in_id(names[column])] or numeric
 
     def is_period(column: int) -> bool:
         return _PERIOD_NAME.fullmatch(folded(names[column])) is not None

@@ -183,3 +183,10 @@ def test_weeks_can_begin_on_any_day():
 def test_a_wrong_start_of_the_week_is_refused(choices):
     with pytest.raises(hivdash.SettingError, match="week_start"):
         hivdash.read_series(daily([1, 2] * 8), **choices)
+
+
+def test_an_unknown_identifier_is_no_second_series_but_covid_is():
+    rows = "".join(f"\n{1990 + year},{7 + year},{2 * year}" for year in range(8))
+    assert hivdash.read_series(f"year,clinicid,cases{rows}".encode()).value[:3] == (0, 2, 4)
+    with pytest.raises(ChoiceNeeded, match="covid"):
+        hivdash.read_series(f"year,covid,flu{rows}".encode())
