@@ -127,6 +127,16 @@ def _disease_free_formulas(steps: Steps) -> dict[str, Expr]:
     return {state.value: sheet.abbreviations.get(values[state].value, values[state]) for state in sheet.states}
 
 
+def _abbreviations_used(steps: Steps, other_formulas: list[Expr]) -> list[Expr]:
+    """Return the abbreviations in F, V, R0 and some other formulas."""
+    formulas = list(other_formulas)
+    if steps.generation:
+        formulas += entries([*steps.generation.F, *steps.generation.V])
+    if steps.r0:
+        formulas.append(steps.r0.r0)
+    return [name(label) for label in steps.sheet.abbreviations_in(formulas)]
+
+
 def _endemic_stability(steps: Steps, all_steps: tuple[Step, ...]) -> Answer | None:
     """Return the answer about the endemic state. A step that ran out of time or failed its check has shown nothing."""
     if steps.endemic_stability:
@@ -153,12 +163,7 @@ def derive(scenario: Scenario, vary: str | None = None, *, parameter: str | None
 
     disease_free = _disease_free_formulas(steps)
     indices = steps.indices.formulas if steps.indices else {}
-    formulas = [*disease_free.values(), *indices.values()]
-    if generation:
-        formulas += entries([*generation.F, *generation.V])
-    if steps.r0:
-        formulas.append(steps.r0.r0)
-    abbreviations = [name(label) for label in sheet.abbreviations_in(formulas)]
+    abbreviations = _abbreviations_used(steps, [*disease_free.values(), *indices.values()])
 
     return Derivation(
         scenario=scenario,

@@ -176,7 +176,7 @@ class Sheet:
 
     @lazy
     def past_states(self) -> list[dict[Expr, Expr]]:
-        """For each delay, the variable that stands for each of the `states` that long ago."""
+        """The variables that stand for the `states` one delay ago, in a dictionary for each delay."""
         past, count = self.model.equations.past, len(self.model.states)
         pairs = list(zip(self.states, self.positions, strict=True))
         return [{state: past[first + i] for state, i in pairs} for first in range(0, len(past), count)]

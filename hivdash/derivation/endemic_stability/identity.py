@@ -97,8 +97,8 @@ class Equations:
         sparsest_first = sorted(map(self.monomials.index, rows), key=lambda row: len(rows[self.monomials[row]]))
         chosen = [rows[self.monomials[row]] for row in _independent(self.matrix[:, unknowns], sparsest_first)]
         unit = abs(numerical[open_weights[0]])
-        given = {index: Rational(Fraction(f"{numerical[index] / unit:.{digits}g}"), {}) for index in open_weights}
-        weights = arithmetic.solve(chosen, unknowns, given)
+        fixed = {index: Rational(Fraction(f"{numerical[index] / unit:.{digits}g}"), {}) for index in open_weights}
+        weights = arithmetic.solve(chosen, unknowns, fixed)
 
         # This is the check on which the proof rests. The constant terms need none of their own: since every candidate
         # is 0 at the endemic state, a sum that is constant is 0.

@@ -241,8 +241,8 @@ def _systems(sheet: Sheet, equilibrium: Mapping[str, float]) -> Iterator[System]
     whole = System(sheet, equilibrium, populations, conserved)
     settling = [population for population in populations if population.settles]
     dividing = [population for population in settling if population.symbol in whole.denominators]
-    for held in dict.fromkeys(tuple(_disjoint([*conserved, *more])) for more in (dividing, [], settling)):
-        yield whole if list(held) == conserved else System(sheet, equilibrium, populations, held)
+    for held_totals in dict.fromkeys(tuple(_disjoint([*conserved, *more])) for more in (dividing, [], settling)):
+        yield whole if list(held_totals) == conserved else System(sheet, equilibrium, populations, held_totals)
     with_saturations = System(sheet, equilibrium, populations, conserved)
     if with_saturations.freeze_saturations():
         yield with_saturations

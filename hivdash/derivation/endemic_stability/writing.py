@@ -161,10 +161,10 @@ class _Writer:
             terms.append(mul(formula, notation.summand(summand)))
         opening = "Take the function"
         if self.limits:
-            held = joined(
+            equalities = joined(
                 [f"{notation.shown(each.symbol)} = {notation.shown(starred(each.symbol))}" for each in self.limits]
             )
-            opening = f"First let {held}, which gives the limiting system. Take the function"
+            opening = f"First let {equalities}, which gives the limiting system. Take the function"
         items: list[Item] = [opening, Line(notation.new_name(self.letter), add(*terms))]
         if names:
             items += ["with the positive weights" if len(names) > 1 else "with the positive weight", *names.values()]

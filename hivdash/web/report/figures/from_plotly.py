@@ -133,7 +133,7 @@ def picture_of(chart: Mapping[str, Any], extra_shapes: Sequence[Layout] = ()) ->
     traces_by_axis: dict[str, list[Trace]] = {name: [] for name in _axis_names(layout)}
     for trace in traces:
         traces_by_axis[trace.get("yaxis", "y")].append(trace)
-    y_scales = [_y_scale(_axis(layout, name), own, len(traces_by_axis)) for name, own in traces_by_axis.items()]
+    y_scales = [_y_scale(_axis(layout, name), on_axis, len(traces_by_axis)) for name, on_axis in traces_by_axis.items()]
     left = _left_margin(y_scales)
     x_scale = _x_scale(_axis(layout, "x"), traces, WIDTH - left - _RIGHT_MARGIN)
     styles = Styles({group_of(trace) for trace in traces if trace.get("showlegend", True)})

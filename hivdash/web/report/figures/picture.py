@@ -54,7 +54,7 @@ class Style(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Some points, which are joined if the style has a stroke, and enclose an area if it has a fill.
+    """A series of points is joined if its style has a stroke, and encloses an area if that has a fill.
 
     A row of NaN separates two pieces. A style that has a mark has neither a stroke nor a fill, except in a legend.
     """
