@@ -74,6 +74,14 @@ def test_a_glyph_is_asked_for_once_at_any_size_and_height():
     assert len(read(content, {}).unknown_glyphs) == 1
 
 
+def test_a_letter_that_its_font_does_not_print_is_asked_for():
+    content = pdf_of(
+        equation() + text("italic", 157, 650, "x x"), fonts={"italic": Font("Times-Italic", ((" ", "μ"),))}
+    )
+    (glyph,) = read(content, {}).unknown_glyphs
+    assert equations_of(read(content, {glyph.key: "μ"})) == [EQUATION + "xμx"]
+
+
 def test_the_usual_false_characters_have_the_right_suggestions():
     glyphs = read(with_claims({"=": "¼", "-": "\x03", "L": "K", "b": "b"}), {}).unknown_glyphs
     assert [glyph.suggestions[0] for glyph in glyphs] == list("=Λ−β")

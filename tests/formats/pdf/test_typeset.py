@@ -17,6 +17,7 @@ FORMULAS = {
     r"\frac{dS}{dt} = \Lambda - \frac{\beta S I}{N} - \mu S": r"\frac{dS}{dt}=Λ−\frac{βSI}{N}−μS",
     r"\dot{I}_h = \beta_{hv} S_h I_v - (\gamma + \mu_h) I_h": r"\dot{I}_{h}=β_{hv}S_{h}I_{v}−(γ+μ_{h})I_{h}",
     r"R'(t) = \gamma I(t - \tau) e^{-\mu \tau}": "R'(t)=γI(t−τ)e^{−μτ}",
+    r"\dot{S(t)} = -a S(t)": r"\dot{S}(t)=−aS(t)",
     r"S_1' = -\beta_1^2 S_1 + T^*": "S_{1}'=−β_{1}^{2}S_{1}+T^{*}",
     r"x = \frac{a}{1 + \frac{I}{K}}": r"x=\frac{a}{1+\frac{I}{K}}",
     r"x = \frac{\dfrac{a}{b}}{\dfrac{c}{d}}": r"x=\frac{\frac{a}{b}}{\frac{c}{d}}",

@@ -92,7 +92,8 @@ def decoded(shape: Shape) -> str | None:
         if "\xa0" < claimed <= "\xff" and claimed not in "µ×·±÷°":  # the font has no such character
             return None
     if TEX_EXTENSION.match(font) and (claimed.isascii() or not shape.is_mapped):
-        return _TEX_EXTENSION_CODES.get(claimed)
+        is_bar = claimed == "\x0c" and shape.right - shape.left < 70
+        return "|" if is_bar else _TEX_EXTENSION_CODES.get(claimed)
     if not shape.is_mapped:
         return _by_code(shape)
     text = "".join(map(_plain, claimed))

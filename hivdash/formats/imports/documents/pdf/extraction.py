@@ -286,8 +286,11 @@ class Extractor:
                 round((ink[2] - origin_x) * scale),
                 round((ink[3] - origin_y) * scale / style.stretch),
             )
-            if shape.top - shape.bottom < 15 or shape.right == shape.left:  # a space
-                continue
+            if shape.top - shape.bottom < 15 or shape.right == shape.left:
+                if not (is_mapped and claimed.isalnum()):  # a space
+                    continue
+                # The font lacks this letter. It becomes an unknown glyph, so that it is not lost from a formula.
+                shape = shape._replace(left=0, bottom=0, right=500, top=500, is_mapped=False, claimed="\0" + claimed)
             if shape not in self._advances:
                 loose = raw.FS_RECTF()
                 raw.FPDFText_GetLooseCharBox(text, index, loose)

@@ -127,6 +127,19 @@ def _with_accent(base: Atom, accent: Atom, mark: str) -> Atom:
     return replace(whole, text=composed, character=composed[0])
 
 
+def _named_function_under(index: AtomIndex, dot: Atom) -> list[Atom]:
+    """Return the S of S(t), if a dot is centred over all four glyphs, and otherwise nothing."""
+    size = dot.size
+    below = index.within(Box(dot.x - 1.1 * size, dot.bottom - 0.9 * size, dot.x + 1.1 * size, dot.bottom))
+    below.sort(key=lambda atom: atom.left)
+    for position, name in enumerate(below):
+        argument = below[position + 1 : position + 4]
+        is_function = name.character.isalpha() and [atom.character for atom in argument] == ["(", "t", ")"]
+        if is_function and abs((name.left + argument[-1].right) / 2 - dot.x) < 0.15 * size:
+            return [name]
+    return []
+
+
 def _attach_accents(index: AtomIndex) -> None:
     for cedilla in [atom for atom in index.atoms if atom.text == "¸"]:
         for letter in index.within(cedilla.padded(0, 0.5 * cedilla.size)):
@@ -154,6 +167,8 @@ def _attach_accents(index: AtomIndex) -> None:
             continue
         slant = 0 if is_makeshift else 0.1 * size
         bases = [atom for atom in below if atom.left - slant < accent.x < atom.right + 2 * slant]
+        if accent.character == "˙":
+            bases = _named_function_under(index, accent) or bases
         if bases:
             base = min(bases, key=lambda atom: abs(atom.x + slant * (atom.is_italic or atom.is_math) - accent.x))
             mark = (_SPACING_ACCENTS | _MAKESHIFT_ACCENTS).get(accent.character, accent.character)
