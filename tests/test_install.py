@@ -79,9 +79,10 @@ def test_the_package_declares_what_it_imports_and_accepts_the_pins():
     sources = "".join(path.read_text("utf-8") for path in (ROOT / "hivdash").rglob("*.py"))
     imports = [node for node in ast.walk(ast.parse(sources)) if isinstance(node, ast.Import | ast.ImportFrom)]
     imported = {(getattr(node, "module", None) or node.names[0].name).split(".")[0].lower() for node in imports}
-    imported = {{"odf": "odfpy", "libsbml": "python-libsbml"}.get(name, name) for name in imported}
-    # openpyxl uses defusedxml if it is there; a notebook brings IPython.
-    assert imported - {*sys.stdlib_module_names, "hivdash", "ipython"} == declared.keys() - {"defusedxml"}
+    distributions = {"odf": "odfpy", "libsbml": "python-libsbml", "markdown_it": "markdown-it-py"}
+    imported = {distributions.get(name, name) for name in imported}
+    # A notebook brings IPython.
+    assert imported - {*sys.stdlib_module_names, "hivdash", "ipython"} == declared.keys()
     pins = dict(re.findall(r"^([\w-]+)==([\d.]+)", (ROOT / "requirements.txt").read_text().lower(), re.MULTILINE))
     assert all(pins[name] in allowed and "==" not in str(allowed) for name, allowed in declared.items())
 

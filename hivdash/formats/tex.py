@@ -269,7 +269,8 @@ class _Expander:
             if node.kind == "command" and (macro := self._macros.get(node.text)):
                 arguments = []
                 if macro.default is not None:
-                    arguments.append(cursor.optional_argument() or macro.default)
+                    optional = cursor.optional_argument()
+                    arguments.append(macro.default if optional is None else optional)
                 arguments += [cursor.argument() for _ in range(macro.argument_count - len(arguments))]
                 cursor.put_back(self._body(macro.body, arguments, node))
             elif node.children:

@@ -19,10 +19,13 @@ from hivdash.formats.paste.offered import sentence_offers, table_offers, target_
 from hivdash.formats.paste.passages import Block, blocks_of
 from hivdash.formats.paste.pdf_text import restore_equations
 from hivdash.formats.paste.sentences import statements_in
+from hivdash.formats.paste.sliders import write_ranges
 from hivdash.formats.paste.table_blocks import Table, take_tables
 from hivdash.formats.pasted import EQUATION_NUMBER, plain
+from hivdash.formats.printed.clauses import clauses
 from hivdash.formats.printed.displays import Equation, Passage, gives_rate, naming_of_passages, read_passage
 from hivdash.formats.printed.formulas import FormulaWriter
+from hivdash.formats.printed.ranges import StatedRange, stated_ranges
 from hivdash.formats.printed.structure import mathematics
 from hivdash.formats.printed.symbols import Naming, Symbol
 from hivdash.formats.printed.tables import table_symbols
@@ -32,7 +35,7 @@ from hivdash.models.model import Note
 from hivdash.models.names import spelt
 
 _DEFINITION = re.compile(rf"\s*\\(?:{'|'.join(DEFINING_COMMANDS)})(?![A-Za-z])")
-_SIGN_OF_PRINT = re.compile(r"[\\$−′]|^\s*(?:\||where\b)|\S\t+\d", re.MULTILINE)
+_SIGN_OF_PRINT = re.compile(r"[\\$−′∈]|^\s*(?:\||where\b)|\S\t+\d", re.MULTILINE)
 _PART_OF_LINE = re.compile(r'(?:"[^"]*"|“[^”]*”|#.*|\\.|\([^()]*\)|[^;])+')
 
 
@@ -133,6 +136,7 @@ class _Writer:
         self.given: set[str] = set()
         self.used: set[str] = set()
         self.unset: dict[str, int] = {}
+        self.ranges: list[StatedRange] = []
         self.typed_words: set[str] = set()  # any of which may be set in a way that the naming does not follow
 
     def _keep(self, text: str, first_line: int) -> None:
@@ -177,7 +181,7 @@ class _Writer:
     def write_mathematics(self, piece: _Piece) -> None:
         """Write the statements of a piece. A typed one that cannot be read is kept, for the language to judge."""
         try:
-            equations, notes = read_passage(piece.passage, self._naming)
+            equations, notes, ranges = read_passage(piece.passage, self._naming)
         except ModelError:
             is_plain = piece.source.isascii() and not any(name.endswith("_star") for name in self._naming.names)
             if piece.passage.is_typeset or not is_plain:
@@ -185,6 +189,7 @@ class _Writer:
             self._keep(piece.source, piece.line)
             return
         self._lines.notes += notes
+        self.ranges += ranges
         _refuse_fractional(equations)
         for equation in equations:
             self.given.add(target_of(equation))
@@ -257,6 +262,8 @@ def rewritten_paste(text: str) -> Rewritten:
     offers = [offer for table in tables for offer in table_offers(table, naming, lines)]
     offers += sentence_offers(_sentence_equations(sentences, naming))
     write_offers(offers, writer.given, writer.used, naming, lines)
+    ranges = [stated for passage in sentences for clause in clauses(passage.nodes) for stated in stated_ranges(clause)]
+    write_ranges([*writer.ranges, *ranges], writer.used, naming, lines)
     if naming.time != "t":
         lines.note(min(lines.statements, default=1), f"The time {naming.time} is written as t.")
     unset = {name: line for name, line in writer.unset.items() if name not in writer.typed_words}

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from hivdash.formats.printed.formulas import KEYWORDS
 from hivdash.formats.printed.numerals import Context, UnclearNumber
+from hivdash.formats.printed.units import changes_value
 from hivdash.formats.printed.values import read_value
 from hivdash.models.names import GREEK
 
@@ -64,10 +65,12 @@ def _with_unit(statement: str, following: str) -> str:
     words = re.split(r"[,;:]|\.(?!\d)", following, maxsplit=1)[0].split()[:_MOST_WORDS_IN_UNIT]
     for count in range(len(words), 0, -1):
         suffix = " ".join(words[:count])
+        if changes_value(" ".join(words[count:])):
+            continue
         with suppress(UnclearNumber):
             if read_value(f"{value} {suffix}", Context(has_decimal_points=True)):
                 return f"{statement} {suffix}"
-    has_unknown_unit = following.startswith("per ")
+    has_unknown_unit = following.startswith("per ") or changes_value(following)
     return "" if has_unknown_unit else statement
 
 
@@ -85,7 +88,7 @@ def _without_stray_brackets(statement: str) -> str:
 
 
 def statements_in(paragraph: str) -> Iterator[tuple[int, str]]:
-    """Yield each piece of mathematics with an “=” in some sentences, and how many lines down it begins."""
+    """Yield each piece of mathematics with an “=” or an “∈” in some sentences, and how many lines down it begins."""
     start = depth = 0
     for token in _TOKEN.finditer(f"{paragraph} ."):
         text = token[0]
@@ -97,7 +100,7 @@ def statements_in(paragraph: str) -> Iterator[tuple[int, str]]:
         if not (is_stop or is_next_statement or _is_word(text) or _TEXT_COMMAND.match(text)):
             continue
         piece = paragraph[start : token.start()]
-        if re.search(r"[=≈]|\\approx", piece) and not _MORE_THAN_A_VALUE.match(paragraph, token.start()):
+        if re.search(r"[=≈∈]|\\approx|\\in\b", piece) and not _MORE_THAN_A_VALUE.match(paragraph, token.start()):
             first = start + len(piece) - len(piece.lstrip())
             statement = _without_stray_brackets(piece) if is_stop or "(" in piece else piece.strip(" \n*•-")
             statement = statement if is_stop else _with_unit(statement, paragraph[token.start() : token.start() + 100])

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hivdash.deadline import check_deadline
+from hivdash.formats.printed.row_ends import without_row_ends
 from hivdash.formats.printed.structure import shown, stripped
 from hivdash.formats.tex import Node
 
@@ -125,7 +126,7 @@ class _Clause:
 def clauses(nodes: Sequence[Node]) -> list[list[Node]]:
     """Return the clauses of a display, without the numbers of its equations and the punctuation at their ends."""
     joined: list[_Clause] = []
-    for separator, piece in _pieces(nodes):
+    for separator, piece in _pieces(without_row_ends(nodes)[0]):
         check_deadline()
         visible = stripped(piece)
         if shown(visible) == ".":

@@ -11,6 +11,8 @@ from hivdash.formats.printed.clauses import INEQUALITIES, clauses, sides, split_
 from hivdash.formats.printed.formulas import FormulaWriter
 from hivdash.formats.printed.left_sides import Kind, LeftSide, left_side
 from hivdash.formats.printed.numerals import Context, UnclearNumber, with_en_dashes, without_markup
+from hivdash.formats.printed.ranges import StatedRange, stated_ranges
+from hivdash.formats.printed.row_ends import without_row_ends
 from hivdash.formats.printed.structure import mathematics, shown, stripped
 from hivdash.formats.printed.symbols import Naming, Symbol
 from hivdash.formats.printed.values import read_value, reciprocal_text
@@ -42,10 +44,11 @@ class Equation(NamedTuple):
 
 
 class Display(NamedTuple):
-    """The statements of a display, and notes on whatever was left out of it."""
+    """The statements of a display, notes on whatever was left out of it, and the ranges that it states."""
 
     equations: list[Equation]
     notes: list[Note]
+    ranges: list[StatedRange]
 
 
 class Passage(NamedTuple):
@@ -105,7 +108,8 @@ def _equation(left: LeftSide, right: Sequence[Node], line: int, naming: Naming, 
     return Equation(kind, naming.name(left.symbol), f"{target} = {formula}", line, frozenset(names), left.order)
 
 
-def _is_sum_of_symbols(nodes: list[Node]) -> bool:
+def is_sum_of_symbols(nodes: Sequence[Node]) -> bool:
+    """Return whether a formula only adds up symbols, as S + I + R does."""
     terms = [left_side(term) for term in split_at(nodes, "+")]
     return len(terms) > 1 and all(term and term.kind == "value" and not term.is_reciprocal for term in terms)
 
@@ -153,10 +157,16 @@ def _clause_equations(clause: list[Node], naming: Naming, writer: FormulaWriter)
 def read_passage(passage: Passage, naming: Naming) -> Display:
     """Return the statements of some parsed mathematics. Raise `ModelError` at the first that cannot be read."""
     writer = FormulaWriter(naming, passage.is_typeset)
+    nodes, notes = without_row_ends(passage.nodes)
     equations = []
-    for clause in clauses(passage.nodes):
+    ranges = []
+    for clause in clauses(nodes):
         parts = sides(clause)
-        is_total = len(parts) == 2 and _is_sum_of_symbols(parts[0])
+        own_ranges = stated_ranges(clause)
+        ranges += own_ranges
+        if own_ranges and len(parts) == 1:
+            continue
+        is_total = len(parts) == 2 and is_sum_of_symbols(parts[0])
         total = left_side(parts[1]) if is_total else None
         if total and total.kind == "value" and naming.name(total.symbol) not in naming.names:  # as in S + I = N
             equations.append(_equation(total, parts[0], clause[0].line, naming, writer))
@@ -165,7 +175,7 @@ def read_passage(passage: Passage, naming: Naming) -> Display:
             writer.notes.append(Note(clause[0].line, f"{remark} is not an equation of the model, and is left out."))
         else:
             equations += _clause_equations(clause, naming, writer)
-    return Display(equations, writer.notes)
+    return Display(equations, [*notes, *writer.notes], ranges)
 
 
 def gives_rate(passage: Passage) -> bool:

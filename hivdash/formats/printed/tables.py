@@ -7,6 +7,7 @@ the value “?”, with the cause.
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 from hivdash.errors import InputError, ModelError, quoted
@@ -43,6 +44,8 @@ _DECIMAL_COMMA = re.compile(r"(?<![\d.,\[])(?:0,|\d+,(?!\d{3}(?!\d)))\d+(?![\d.,
 _WORDS = re.compile(r"(?<![\\\w])[^\W\d_]{3,}")
 _SCALE = re.compile(r"thousand|[mb]illion|hundred|‰|\b10(?:0|\^|[-−]\d|[⁻²³⁴-⁹])", re.IGNORECASE)
 _RAISED_MARK = re.compile(r"(?<![\w.])(?!10 ?\^)[\d.]+ ?\^")
+_POWER_OF_TEN = re.compile(r"(?P<times>[×*·x] ?)?(?P<power>10(?:\^[({]?[-−–+]?\d\d?[)}]?|[−–]\d\d?)|1?[eE][-−+]\d\d?)")
+_DURATION = re.compile(r"period|time|duration|life|expectancy", re.IGNORECASE)
 _MOST_COLUMNS = 30
 _LONGEST_CELL = 400
 _LONGEST_LABEL = 60
@@ -265,12 +268,15 @@ def _reading(cell: _Cell, naming: Naming, context: Context) -> _Reading:
     try:
         printed = _certain_value(cell, naming, context)
         if not printed:
-            return _Reading(_formula(cell.text, naming), cell.unit, None)
+            formula = _formula(cell.text, naming)
+            return _Reading(formula if scale == 1 else f"{exact(scale)}*({formula})", cell.unit, None)
     except InputError as error:
         problem = error.reason if isinstance(error, ModelError) else str(error)
         return _Reading(OPEN, cell.unit, _scaled(read_range(cell.text, context) or ends, scale), problem)
-    if (printed.exponent and cell.is_percent) or printed.unit:
+    if printed.exponent and cell.is_percent:
         scale = 1.0
+    elif printed.unit:  # it replaces the row's unit, but not the heading's per cent
+        scale = 0.01 if cell.is_percent else 1.0
     number = rounded(printed.number * scale, 12)
     intervals = filter(None, (read_range(remark, context) for remark in printed.left_out))
     ends = _scaled(ends or printed.slider or next(intervals, None), scale)
@@ -345,6 +351,26 @@ def _role_by_content(cells: list[str], naming: Naming) -> str:
     return "other"
 
 
+def _power_of_ten(cell: str) -> re.Match[str] | None:
+    return _POWER_OF_TEN.fullmatch(without_markup(cell).strip("() "))
+
+
+def _holds_powers_of_ten(cells: list[str]) -> bool:
+    """Return whether a column may hold the powers of ten of the numbers before it."""
+    powers = [_power_of_ten(cell) for cell in cells if not _EMPTY.fullmatch(cell) and cell != "1"]
+    return any(power and power["times"] for power in powers) or (bool(powers) and all(powers))
+
+
+def _with_power(cell: _Cell, power_text: str) -> _Cell:
+    """Multiply a cell by the power of ten in the next. Without a sign between them, that could be another value."""
+    if _EMPTY.fullmatch(power_text) or power_text == "1":
+        return cell
+    power = _power_of_ten(power_text)
+    if power and power["times"] and re.fullmatch(r"[\d.]+", without_markup(cell.text)):
+        return cell._replace(text=f"{without_markup(cell.text)} × {power['power']}")
+    return cell._replace(unread_scale=without_markup(power_text))
+
+
 def _column_roles(headings: list[str], rows: list[list[str]], naming: Naming) -> list[str]:
     """Return what each column holds. “Parameter” may head the symbols, or their meanings."""
     roles = []
@@ -358,6 +384,13 @@ def _column_roles(headings: list[str], rows: list[list[str]], naming: Naming) ->
         elif by_content == "symbol" and "symbol" not in roles and role != "unit":  # as under “Parameter values”
             role = by_content
         roles.append(role or by_content)
+    for position, (first, second) in enumerate(pairwise(headings)):
+        cells = [row[position + 1] for row in rows]
+        if roles[position] == "value" and not heading_role(second) and _holds_powers_of_ten(cells):
+            roles[position + 1] = "power"
+        is_titled = [bool(re.search("(?i)symbol|notation", heading)) for heading in (first, second)]
+        if roles[position] == roles[position + 1] == "symbol" and sum(is_titled) == 1:
+            roles[position + is_titled.index(False)] = "other"  # the names that a program uses for the symbols
     if "value" not in roles and "range" in roles:
         roles[roles.index("range")] = "value"
     return roles
@@ -387,7 +420,10 @@ def _row_values(
     bounds = [cell for role, cell in zip(roles, cells, strict=True) if role == "range"]
     range_text = " to ".join(bounds) if len(bounds) == 2 and not read_range(bounds[0], context) else "".join(bounds[:1])
     values = []
-    for heading, role, text in zip(headings, roles, cells, strict=True):
+    label = _label(label_cell)
+    if lefts and lefts[0].is_reciprocal and _DURATION.search(label):
+        label = _label(f"1 / {label_cell}")  # the slider moves γ, and the row describes 1/γ
+    for position, (heading, role, text) in enumerate(zip(headings, roles, cells, strict=True)):
         if role != "value":
             continue
         unit = _unit_in(unit_cell) or _bracketed_unit(heading) or _bracketed_unit(label_cell)
@@ -396,8 +432,13 @@ def _row_values(
         remarks = [] if unit else [unit_text, prose(heading), *re.findall(r"\(([^()]*)\)$", prose(label_cell))]
         unread_scale = next(filter(_SCALE.search, remarks), "")
         cell = _Cell(text, unit, unit_text, is_percent, range_text, unread_scale)
+        is_lower_end = heading_role(heading) == "range" and not read_range(text, context)
+        if is_lower_end and bounds and is_numeric(bounds[0]) and bounds[0] != text:  # as under “Min” and “Max”
+            cell = cell._replace(text=f"{text} to {bounds[0]}")
+        if roles[position + 1 : position + 2] == ["power"]:
+            cell = _with_power(cell, cells[position + 1])
         for value in _values(lefts, cell, naming, context):
-            values.append(value._replace(label=_label(label_cell), column=prose(heading)))
+            values.append(value._replace(label=label, column=prose(heading)))
     return values
 
 
@@ -469,7 +510,11 @@ def read_table(rows: Sequence[Sequence[str]], naming: Naming | None = None) -> l
     context = Context((), has_points, shows_raised_points(numbers))
     values = []
     for position, row in body:
-        cells = [_with_decimal_points(cell, has_decimal_commas) if i in numeric else cell for i, cell in enumerate(row)]
+        cells = list(row)
+        has_two_symbols = "symbol" in roles and len(_symbols_in(row[roles.index("symbol")], naming)) == 2
+        for column in numeric:
+            if not (has_two_symbols and re.fullmatch(r"[1-9]\d*,\d+", row[column])):  # 1,2 may be one value for each
+                cells[column] = _with_decimal_points(row[column], has_decimal_commas)
         for block in _blocks(roles):
             part = slice(block.start, block.stop)
             row_values = _row_values(cells[part], headings[part], roles[part], naming, context)

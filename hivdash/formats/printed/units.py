@@ -44,6 +44,13 @@ _PIECE = re.compile(
     rf"|(?:(?P<word>[^\W\d_]+)|(?P<close>\)))(?:{_EXPONENT})?)"
 )
 _PRINTED_RATE = re.compile(r" (?:/\w+|\w+(?:-| ?[−–]| ?\^ ?[({]?[-−–])1[)}]?)")  # “ /d” or “ d−1”
+# Words that scale the number before them, or give it a unit of time.
+_CHANGE_OF_VALUE = re.compile(
+    r"\s*(?:(?:per |/ ?|in )(?:\w+ )?)?(?:thousand|[mb]illion|hundred|‰)"
+    r"|\s*(?:per |/ ?)(?:\d|(?:[\w-]+ ){0,3}[\w-]*?(?:hour|day|week|month|year|fortnight|quarter|decade|centur))"
+    r"|\s*(?:fortnight|decade|centur)",
+    re.IGNORECASE,
+)
 
 
 class Factor(NamedTuple):
@@ -59,6 +66,11 @@ def time_unit_of(word: str) -> str | None:
         return _LETTERS[word]
     singular = word.lower().removesuffix("s")
     return singular if singular in DAYS_IN else _ABBREVIATIONS.get(singular)
+
+
+def changes_value(words: str) -> bool:
+    """Tell whether the words after a number change what it means, as “per thousand” does, and so must not be lost."""
+    return bool(_CHANGE_OF_VALUE.match(words))
 
 
 def is_unit_word(word: str) -> bool:

@@ -199,8 +199,8 @@ def claims_about(
         *finder.listed_equilibria(about_model),
         *finder.points([statement for statement in about_model if statement.block in points_span], points_span),
     ]
-    kept: dict[tuple[str, ...], Claim] = {}
+    kept: dict[str, Claim] = {}
     for claim in claims:
         if len(claim.figures) <= _LONGEST_CLAIM and sum(k.kind == claim.kind for k in kept.values()) < _MOST_OF_A_KIND:
-            kept.setdefault(tuple(sorted(re.findall(r"[\w.]+", claim.figures))), claim)
+            kept.setdefault(re.sub(r"[\s*]", "", claim.figures), claim)
     return list(kept.values())

@@ -2,7 +2,8 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import PurePosixPath
 
 from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError
@@ -30,7 +31,8 @@ _OPTION = r"(?:\[[^\[\]]*\])?"
 _COMMENT = re.compile(r"(?<!\\)((?:\\\\)*)%.*")
 _UNPRINTED = re.compile(
     r"\\begin\{(comment|verbatim|Verbatim|lstlisting|minted|tikzpicture|thebibliography|filecontents)\*?\}"
-    r".*?(?:\\end\{\1\*?\}|\Z)|\\iffalse\b.*?(?:\\fi\b|\Z)|\\end\{document\}.*",
+    r".*?(?:\\end\{\1\*?\}|\Z)|\\iffalse\b.*?(?:\\(?:fi|else)\b|\Z)|\\end\{document\}.*"
+    rf"|\\(?:sout|xout|deleted){_ARGUMENT}",
     re.DOTALL,
 )
 _ALIAS = re.compile(r"\\let\s*(\\[A-Za-z]+)\s*=?\s*(\\[A-Za-z]+)")
@@ -200,7 +202,7 @@ def display_of(source: str) -> str:
 
 
 def without_unprinted(latex: str) -> str:
-    """Remove the comments and the listings of some LaTeX, and keep every line in its place."""
+    """Remove the comments, the listings and the struck text of some LaTeX, and keep every line in its place."""
     return _UNPRINTED.sub(blanked, _COMMENT.sub(r"\1", latex))
 
 
@@ -209,13 +211,17 @@ def blocks_of(latex: str, lines: Sequence[str]) -> list[Block]:
     return list(_Cutter(latex, lines).blocks())
 
 
-def read(text: str, macros: dict[str, Macro]) -> Document:
-    """Return the blocks of a LaTeX file. Its definitions are added to `macros`, for the files that it includes."""
+def read(text: str, macros: dict[str, Macro], opened: Collection[str] = ()) -> Document:
+    """Return the blocks of a LaTeX file. Its definitions are added to `macros`, for the files that it includes.
+
+    `opened` has the names of the files that are read together with it.
+    """
     latex = with_macros_expanded(without_unprinted(text), macros)
     title = re.search(rf"\\title{_OPTION}\s*{_ARGUMENT}", latex)
     body = re.sub(r"\A.*?\\begin\{document\}", blanked, latex, count=1, flags=re.DOTALL)
     remarks = []
-    if included := _INCLUDED.findall(body):
+    stems = {PurePosixPath(name).stem for name in opened}
+    if included := [name for name in _INCLUDED.findall(body) if PurePosixPath(name).stem not in stems]:
         names = ", ".join(included[:_MOST_INCLUDED_NAMED])
         remarks.append(f"It includes other files ({names}), which are read only if you open them together with it.")
     blocks = blocks_of(body, text.split("\n"))

@@ -73,12 +73,16 @@ def _text_of(content: str | bytes) -> str:
     return text
 
 
-def _document_of(upload: Upload, answers: GlyphAnswers, macros: dict[str, Macro]) -> Document:
+def _document_of(
+    upload: Upload, answers: GlyphAnswers, macros: dict[str, Macro], opened: Sequence[str] = ()
+) -> Document:
     content = upload.content
     if len(content) > MAX_BYTES:
         raise ModelError(None, TOO_LARGE)
-    if upload.kind in ("LaTeX", "Markdown"):
-        return (latex if upload.kind == "LaTeX" else markdown).read(_text_of(content), macros)
+    if upload.kind == "LaTeX":
+        return latex.read(_text_of(content), macros, opened)
+    if upload.kind == "Markdown":
+        return markdown.read(_text_of(content), macros)
     if isinstance(content, str):
         raise ModelError(None, f"a {upload.kind} file must be opened in binary mode")
     if upload.kind == "Word":
@@ -94,13 +98,13 @@ def _joined(uploads: Sequence[Upload], answers: GlyphAnswers) -> Document:
     if len(uploads) == 1:
         return _document_of(uploads[0], answers, macros)
     ordered = sorted(uploads, key=lambda file: file.kind != "LaTeX" or "\\documentclass" not in _text_of(file.content))
-    documents = [_document_of(upload, answers, macros) for upload in ordered]
+    documents = [_document_of(upload, answers, macros, [file.name for file in uploads]) for upload in ordered]
     blocks: list[Block] = []
     for upload, document in zip(ordered, documents, strict=True):
         for block in document.blocks:
             blocks.append(block._replace(place=block.place._replace(label=f"{upload.name[-30:]}, {block.place.label}")))
     glyphs = [glyph for document in documents for glyph in document.unknown_glyphs]
-    remarks = [remark for document in documents if document.kind != "LaTeX" for remark in document.remarks]
+    remarks = [remark for document in documents for remark in document.remarks]
     return documents[0]._replace(blocks=blocks, unknown_glyphs=glyphs, remarks=remarks)
 
 
@@ -157,7 +161,8 @@ def read(uploads: Sequence[Upload], system: int | None = None, answers: GlyphAns
     systems = contents.systems
     resolutions = []
     unread: list[tuple[System, ModelError]] = []
-    for candidate in ([s for s in systems if len(s.rates) > 1] or systems)[:_MOST_SYSTEMS]:
+    candidates = [candidate for candidate in systems if len(candidate.rates) > 1] or systems
+    for candidate in candidates[:_MOST_SYSTEMS]:
         try:
             resolutions.append(Resolution(candidate, contents))
         except ModelError as error:
@@ -175,6 +180,8 @@ def read(uploads: Sequence[Upload], system: int | None = None, answers: GlyphAns
     glyphs.ask_about_unknown(document, chosen, [])
     writer = Writer(chosen, document, statements)
     writer.remarks += [f"Another system could not be read ({error})." for _, error in unread[:_MOST_UNREAD_NAMED]]
+    if len(candidates) > _MOST_SYSTEMS:
+        writer.remarks.append(f"The paper has {len(candidates)} systems, and only the first {_MOST_SYSTEMS} were read.")
     if chosen.likely_states:
         names = ", ".join(chosen.likely_states)
         if len(chosen.states) == 1:

@@ -71,7 +71,9 @@ class Contents:
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.blocks = blocks
         self.statements = statements_of(blocks)
-        self.systems = systems_of(self.statements, blocks)
+        systems = systems_of(self.statements, blocks)
+        models = [system for system in systems if not all(rate.is_bounded for rate in system.rates)]  # and not proofs
+        self.systems = models or systems
         self.declared = list(dict.fromkeys(_declared_in(self.statements, blocks)))
         self._values_by_names: dict[tuple[str, ...], list[Mention]] = {}
 
@@ -136,6 +138,9 @@ class Resolution:
         self._numbered = {mention.value.name for mention in self.mentions if mention.value.value != OPEN}
         self._follow([name for rate in self.rates for name in self._needs(rate.equation.text)])
         self.selection = self._select()
+        formulas = [*self.rates, *self.definitions.values()]
+        self.remarks += dict.fromkeys(remark for formula in formulas for remark in formula.statement.remarks)
+        self.remarks += self.selection.remarks
         self.start_formulas = dict(self._start_formulas(statements))
         self.foreign_states = [name for name in self.open_names if name in self._all_states]
 

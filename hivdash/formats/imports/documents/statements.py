@@ -8,13 +8,16 @@ from typing import NamedTuple
 from hivdash.deadline import check_deadline
 from hivdash.errors import ModelError, quoted
 from hivdash.formats.imports.documents.blocks import Block, Equations, Place, Prose, Table, place_of_lines
-from hivdash.formats.imports.documents.paragraphs import SPAN, UNREADABLE, formulas_in
+from hivdash.formats.imports.documents.paragraphs import SPAN, UNREADABLE, Formula, formulas_in, typed_as_latex
 from hivdash.formats.printed.clauses import INEQUALITIES, clauses, sides, split_at
-from hivdash.formats.printed.displays import Equation, Passage, read_passage
+from hivdash.formats.printed.displays import Equation, Passage, is_sum_of_symbols, read_passage
 from hivdash.formats.printed.left_sides import LeftSide, left_side
+from hivdash.formats.printed.ranges import StatedRange, stated_ranges
+from hivdash.formats.printed.row_ends import without_row_ends
 from hivdash.formats.printed.structure import characters, mathematics, shown, stripped
 from hivdash.formats.printed.symbols import Naming
 from hivdash.formats.tex import Node
+from hivdash.models.formulas.expression import FUNCTIONS
 
 _LONGEST_FORMULA = 20_000  # characters
 _LONGEST_CONTEXT = 160  # characters of the sentence on each side of a formula
@@ -22,14 +25,17 @@ _LONGEST_SENTENCE = 500  # characters that are shown on each side of it
 _MOST_WORDS_BESIDE_A_DISPLAY = 6  # for each equation; with more, it is only mentioned in a sentence
 _SIGNS = "+-−–·×*"
 _SENTENCE_END = re.compile(r"(?<!\bFig)(?<!\be\.g)(?<!\bi\.e)[.?!]\s+(?=[A-Z$])")
-_OF_TIME = re.compile(r"(?<=\w)(?<!\bexp)(?<!\bsin)(?<!\bcos)(?<!\blog)(?<!\bsqrt)(?<!\btanh) ?\( ?t ?\)")
+_OF_TIME = re.compile(r"(?<=\w)" + "".join(rf"(?<!\b{function})" for function in FUNCTIONS) + r" ?\( ?t ?\)")
 _POWER_OF_TIME = re.compile(r"(?<=\w)(\^(?:\w+|\([^()]*\))) ?\( ?t ?\)")
-# Words that stand for an equals sign, as in “γ is set to 0.1”, but not in “γ is 2 times as large”.
+# Words that stand for an equals sign, as in “γ is set to 0.1”, if a unit or the end of a phrase follows the number.
 _IS_SET_TO = re.compile(
     r"([$α-ωΑ-Ω])( (?:equals|(?:is|was)(?: (?:set|fixed|taken|assumed|estimated|chosen))?"
     r"(?: (?:to be|equal to|to|at|as))?) )"
-    r"(?=\$?\d[\d./]*+(?!\$?\s?%?\s?(?:times|fold|\w+er\b(?<!per)|more|less|of\b|when|if|for\b|[-,]\s?\d)))"
+    r"(?=\$?\d(?:[\d/]|\.\d)*+\$?+\s?+%?+\s?+(?:$|,(?!\s?\d)|[.;:()\[|/×\\^$]|[eE][-−+]?\d"
+    r"|(?:per|an?|each|and|in|as|with|while|from|based|according|following|throughout|(?:hour|day|week|month|year)s?)\b))"
 )
+_RELATION = re.compile(r"[=≈∈]|\\approx|\\simeq|\\equiv|\\in\b")
+_TYPED_RANGE = re.compile(r"\b\w{1,12} ?∈ ?[\[(][^\[\]()$]{3,40}[\])]")
 _STRAY_SIGN = re.compile(r"[^\w\s.,+\-*/^()<>=!]")
 
 
@@ -46,6 +52,9 @@ class Statement(NamedTuple):
         before: The part of its sentence that comes before it.
         after: The part of its sentence that follows it directly, which may begin with a unit.
         problem: Why it cannot be read, if that is known already.
+        remarks: Sentences about what was taken to be no part of the equations in its display.
+        is_bounded: Whether an inequality follows it, as in a proof that a state stays positive.
+        range: The range that it states, as in β ∈ [0.1, 0.5]. It then has no sides.
     """
 
     left: LeftSide | None
@@ -57,6 +66,9 @@ class Statement(NamedTuple):
     before: str = ""
     after: str = ""
     problem: str = ""
+    remarks: tuple[str, ...] = ()
+    is_bounded: bool = False
+    range: StatedRange | None = None
 
     @property
     def is_rate(self) -> bool:
@@ -66,7 +78,7 @@ class Statement(NamedTuple):
         return bool(self.problem)
 
 
-def _has_time_derivative(nodes: Sequence[Node]) -> int:
+def _time_derivative_count(nodes: Sequence[Node]) -> int:
     """Count the derivatives by time that are written as fractions or with dots."""
     return len(re.findall(r"/\(?\s*[d∂] ?t\b|\bdot\(", shown(nodes)))
 
@@ -79,19 +91,6 @@ def _with_zero_for_o(nodes: Sequence[Node]) -> list[Node]:
         children = characters("0", node.line) if is_nought else tuple(_with_zero_for_o(node.children))
         result.append(node._replace(children=children) if children else node)
     return result
-
-
-def _without_captions(nodes: Sequence[Node]) -> list[Node]:
-    """Remove a word that is set apart at the end of a row to name its equation, and so is no factor."""
-    visible = [position for position, node in enumerate(nodes) if not node.is_space and node[:2] != ("break", "gap")]
-    captions = set()
-    for before, position, after in zip(visible, visible[1:], [*visible[2:], None], strict=False):
-        is_word = nodes[position].kind == "word" and len(nodes[position].text) > 2 and nodes[position].text.isalpha()
-        is_apart = any(node.kind == "break" for node in nodes[before + 1 : position])
-        is_last = after is None or nodes[after].kind == "break"
-        if is_word and is_apart and is_last and not nodes[before].is_char(_SIGNS + "=/"):
-            captions.add(position)
-    return [node for position, node in enumerate(nodes) if position not in captions]
 
 
 def entries_of(nodes: Sequence[Node]) -> list[list[Node]]:
@@ -115,14 +114,9 @@ def _paired_statements(left: Sequence[Node], right: Sequence[Node], origin: Stat
     return [origin._replace(left=a, left_nodes=b, right=c) for a, b, c in zip(lefts, names, values, strict=True)]
 
 
-def _is_sum_of_symbols(nodes: Sequence[Node]) -> bool:
-    terms = [left_side(term) for term in split_at(nodes, "+")]
-    return len(terms) > 1 and all(term and term.kind == "value" for term in terms)
-
-
 def _rate_statements(parts: list[list[Node]], origin: Statement) -> list[Statement]:
     """Return the statement of a clause that begins with a derivative, or none if it is a step of the analysis."""
-    rights = [part for part in parts[1:] if not _has_time_derivative(part)]
+    rights = [part for part in parts[1:] if not _time_derivative_count(part)]
     is_at_rest = shown(parts[-1]).strip() == "0" and (len(parts) > 2 or not origin.is_displayed)
     is_adjoint = any(re.search(r"∂ ?(?:H|L|cal\([HL]\))", shown(part)) for part in parts[1:])  # of optimal control
     if is_at_rest or is_adjoint or (len(parts) > 2 and len(rights) < len(parts) - 1):
@@ -138,8 +132,9 @@ def _clause_statements(clause: list[Node], origin: Statement) -> list[Statement]
         before, *bounds = split_at(part, INEQUALITIES)  # as in R₀ = 1.9 > 1
         if bounds:
             parts = [*parts[:position], stripped(before)]
+            origin = origin._replace(is_bounded=True)
             break
-    if _is_sum_of_symbols(parts[0]) and left_side(parts[1]):
+    if is_sum_of_symbols(parts[0]) and left_side(parts[1]):
         parts[:2] = parts[1], parts[0]
     lefts = [left_side(part) for part in parts]
     if lefts[0] and lefts[0].kind == "equation":
@@ -147,7 +142,7 @@ def _clause_statements(clause: list[Node], origin: Statement) -> list[Statement]
     if not lefts[0]:
         if pairs := _paired_statements(parts[0], parts[-1], origin):
             return pairs
-        is_rate = origin.is_displayed and _has_time_derivative(parts[0]) == 1 and shown(parts[-1]) != "0"
+        is_rate = origin.is_displayed and _time_derivative_count(parts[0]) == 1 and shown(parts[-1]) != "0"
         problem = f"{quoted(shown(parts[0]))} is not a derivative by time alone" if is_rate else ""
         return [origin._replace(left_nodes=parts[0], right=parts[-1], problem=problem)]
     rights = [part for part, left in zip(parts, lefts, strict=True) if not left] or parts[-1:]
@@ -211,9 +206,12 @@ class _Collector:
             if origin.is_displayed and re.search(r"d ?t|\\dot", latex):
                 self.statements.append(origin._replace(problem=error.reason))
             return
-        parts = clauses(_without_captions(_with_zero_for_o(nodes)))
+        nodes, notes = without_row_ends(_with_zero_for_o(nodes))
+        origin = origin._replace(remarks=tuple(note.text for note in notes))
+        parts = clauses(nodes)
         for clause in parts:
             place = _narrowed(origin.place, clause) if has_own_lines else origin.place
+            self.statements += [origin._replace(place=place, range=stated) for stated in stated_ranges(clause)]
             if len(sides(clause)) == 1:
                 self._add_fragment(clause, place, is_first=clause is parts[0])
                 continue
@@ -225,9 +223,9 @@ class _Collector:
     def add_text(self, text: str, block: int, place: Place) -> None:
         """Add the statements within a paragraph or a row of a table."""
         spelt_out = _IS_SET_TO.sub(lambda match: match[1] + "=".center(len(match[2])), text)  # as long as the text
-        formulas = [
-            formula for formula in formulas_in(spelt_out) if re.search(r"[=≈]|\\approx|\\simeq|\\equiv", formula.latex)
-        ]
+        formulas = [formula for formula in formulas_in(spelt_out) if _RELATION.search(formula.latex)]
+        outside_spans = SPAN.sub(lambda span: "$" * len(span[0]), text)
+        formulas += [Formula(typed_as_latex(typed[0]), *typed.span()) for typed in _TYPED_RANGE.finditer(outside_spans)]
         word_count = len(re.findall(r"[^\W\d_]{3,}", SPAN.sub("", text)))
         for latex, start, end in formulas:
             before = _SENTENCE_END.split(text[max(start - _LONGEST_CONTEXT, 0) : start] + "$")[-1][:-1]
@@ -276,7 +274,7 @@ def passage_of(statement: Statement) -> Passage:
 
 
 def _only_equation(passage: Passage, naming: Naming) -> Equation:
-    equations, notes = read_passage(passage, naming)
+    equations, notes, _ = read_passage(passage, naming)
     if len(equations) != 1 or any("left out" in note.text for note in notes):
         raise ModelError(None, f"{quoted(shown(passage.nodes))} is not one equation")
     return equations[0]
@@ -305,7 +303,6 @@ def equation_of(statement: Statement, naming: Naming) -> Equation:
     equation = _only_equation(passage_of(statement), naming)
     left, _, right = equation.text.partition(" = ")
     right = _POWER_OF_TIME.sub(r"\1", _OF_TIME.sub(" ", right.translate(str.maketrans("[]{}–", "()()-"))))
-    right = re.sub(r"-\s+-", "-", right)  # some journals repeat the sign where they break a line
     right = re.sub(r"([\d.]+) ?%", r"(\1/100)", right)
     if stray := _STRAY_SIGN.search(right):
         raise ModelError(None, f"{quoted(stray[0])} has no meaning in this equation")
@@ -314,7 +311,7 @@ def equation_of(statement: Statement, naming: Naming) -> Equation:
 
 def symbols_in_sum(nodes: Sequence[Node], naming: Naming) -> Iterator[str]:
     """Yield the names that a sum such as S + I + R adds up, and nothing for any other formula."""
-    if _is_sum_of_symbols(nodes):
+    if is_sum_of_symbols(nodes):
         for term in split_at(nodes, "+"):
             if left := left_side(term):
                 yield naming.name(left.symbol)

@@ -11,21 +11,23 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from hivdash.errors import InputError
+from hivdash.errors import InputError, quoted
 from hivdash.formats.imports.documents.blocks import Block, Equations, Place, Prose, Table
 from hivdash.formats.imports.documents.statements import Statement, place_of_row, right_side
 from hivdash.formats.imports.documents.systems import System
 from hivdash.formats.printed.structure import shown
 from hivdash.formats.printed.symbols import Naming
-from hivdash.formats.printed.tables import NO_VALUE, OPEN, TableValue, read_cell, read_table
-from hivdash.formats.printed.units import Unit, read_unit
+from hivdash.formats.printed.tables import NO_VALUE, OPEN, TableValue, is_numeric, is_symbolic, read_cell, read_table
+from hivdash.formats.printed.units import Unit, changes_value, read_unit
 from hivdash.formats.statement_parts import constant
+from hivdash.formats.tex_text import prose
 
 _SUPPOSITION = re.compile(r"(?i)\b(?:if|when|whenever|unless|absence|without|limit|suppose|special case|setting)\b")
 _SCENARIO = re.compile(
     r"(?i)\b(?:scenario|case|fig|whereas|while|instead|versus|increas|decreas|rais|reduc|lower|higher|vary|vari[ea][dt]"
     r"|chang|doubl|halv|different|compar|example|panel|curve|intervention|now\b|next\b)"
 )
+_SCENARIO_HEADING = re.compile(r"(?i)scenarios?|strateg(?:y|ies)")
 _MORE_VALUES = re.compile(r"\s*(?:,|,? (?:and|or|to))\s*\$?\s*\d[\d.]*\s*\$?\s*(?:[,.;)]|and\b|or\b|resp|$)")
 _MOST_WORDS_OF_UNIT = 7
 _ROUNDING = 0.01  # the relative difference within which two printed values are the same
@@ -41,6 +43,7 @@ class Mention(NamedTuple):
     is_in_table: bool = False
     is_variation: bool = False  # whether its sentence speaks of a scenario, or of something that is only supposed
     is_elsewhere: bool = False  # whether it follows a system with other states, and so may be that one's
+    is_only_range: bool = False  # as in β ∈ [0.1, 0.5]
 
 
 class Scenario(NamedTuple):
@@ -77,11 +80,14 @@ def _with_unit(symbol: str, number: str, after: str) -> TableValue:
     phrase = re.split(r"[;:|=]|[,.](?!\d)", after.replace("$", ""), maxsplit=1)[0]
     phrase = re.sub(r"\b(?:an?|each|every) (?=(?:hour|day|week|month|year)\b)", "per ", phrase)
     ends = [word.end() for word in re.finditer(r"[^\s)]+|\)", phrase)][:_MOST_WORDS_OF_UNIT]
-    for end in reversed(ends):
+    for end in [*reversed(ends), 0]:
         value = read_cell(symbol, number + phrase[:end])[0]
         if value.value != OPEN and number_of(value) is not None:
-            return value
-    return read_cell(symbol, number)[0]
+            break
+    if changes_value(phrase[end:]):
+        unread = " ".join(phrase[end:].split()[:4])
+        return value._replace(value=OPEN, problem=f"{quoted(unread)} seems to scale the value")
+    return value
 
 
 def _printed_value(statement: Statement, naming: Naming) -> TableValue | None:
@@ -106,6 +112,10 @@ def _printed_value(statement: Statement, naming: Naming) -> TableValue | None:
 def _in_statements(statements: Sequence[Statement], blocks: Sequence[Block], naming: Naming) -> Iterator[Mention]:
     seen: list[Sequence[object]] = []
     for statement in statements:
+        if statement.range:
+            name, ends = naming.name(statement.range.symbol), statement.range.ends
+            ranged = TableValue(name, OPEN, range=ends, problem="only a range is given")
+            yield Mention(ranged, statement.place, statement.block, is_only_range=True)
         value = _printed_value(statement, naming)
         if not value or any(nodes is statement.left_nodes for nodes in seen[-8:]):  # as in γ = 1/14 ≈ 0.07
             continue
@@ -121,10 +131,31 @@ def _in_statements(statements: Sequence[Statement], blocks: Sequence[Block], nam
         yield Mention(value, statement.place, statement.block, False, is_supposed or bool(_SCENARIO.search(context)))
 
 
+def _scenario_values(table: Table, naming: Naming) -> list[TableValue]:
+    """Return the values of a table that has a scenario in each row, and nothing for any other table."""
+    headings, *body = table.rows or [[]]
+    titles = [position for position, heading in enumerate(headings) if _SCENARIO_HEADING.fullmatch(prose(heading))]
+    if not titles:
+        return []
+    symbols = [position for position, heading in enumerate(headings) if is_symbolic(heading, naming)]
+    values = []
+    for position, row in enumerate(body, 1):
+        if len(row) == len(headings):
+            cells = [[headings[column], row[column]] for column in symbols if is_numeric(row[column])]
+            row_values = read_table([["Symbol", "Value"], *cells], naming)
+            values += [value._replace(column=prose(row[titles[0]]), row=position) for value in row_values]
+    return values
+
+
 def _in_tables(blocks: Sequence[Block], naming: Naming) -> Iterator[Mention]:
     for position, block in enumerate(blocks):
         if isinstance(block, Table):
             with suppress(InputError):
+                if scenario_values := _scenario_values(block, naming):
+                    for value in scenario_values:
+                        place = place_of_row(block, value.row)
+                        yield Mention(value, place, position, is_in_table=True, is_variation=True)
+                    continue
                 for value in read_table(block.rows, naming):
                     is_statement = not value.column and "=" in "".join(block.rows[value.row])  # read as prose is
                     if not is_statement and (value.problem != NO_VALUE or value.range):
@@ -205,18 +236,35 @@ class Selection:
     Attributes:
         baseline: The value to use for each name that has any, which is “?” if it is unclear or conflicting.
         scenarios: The other sets, each with only the values that differ from the baseline.
+        remarks: Sentences about values that were taken or set aside without certainty.
     """
 
     def __init__(self, mentions: Sequence[Mention], names: Collection[str], system: System) -> None:
         self._system = system
         self._parameter_count = sum(not name.endswith("(0)") for name in names)
-        sets = sorted(_sets([mention for mention in mentions if mention.value.name in names]), key=self._rank)
+        needed = [mention for mention in mentions if mention.value.name in names]
+        sets = sorted(_sets([mention for mention in needed if not mention.is_only_range]), key=self._rank)
+        self.remarks: list[str] = []
         self.baseline: dict[str, Mention] = {}
         self.scenarios: list[Scenario] = []
         self._largest = len(sets[0]) if sets else 0
         for values in sets:
             self._add(values)
         self.scenarios.sort(key=lambda scenario: scenario.values[0].block)
+        for mention in needed:
+            if mention.is_only_range and not mention.is_elsewhere:
+                self._add_range(mention)
+        taken = self.baseline.items()
+        if supposed := [name for name, mention in taken if mention.is_variation and mention.value.value != OPEN]:
+            listed = ", ".join(supposed)
+            self.remarks.append(f"The paper may give these only for one scenario or supposition: {listed}.")
+
+    def _add_range(self, stated: Mention) -> None:
+        """Give a range to a value that has none and lies within it. Without a value, the name stays open."""
+        earlier = self.baseline.setdefault(stated.value.name, stated)
+        number, ends = number_of(earlier.value, time_unit=""), stated.value.range
+        if ends and not earlier.value.range and number is not None and ends[0] <= number <= ends[1]:
+            self.baseline[stated.value.name] = earlier._replace(value=earlier.value._replace(range=ends))
 
     def _rank(self, values: list[Mention]) -> tuple[int, bool, bool, bool, int]:
         """Order the sets: the fullest first, then plain statements, tables, and what follows the system closely."""
@@ -224,6 +272,8 @@ class Selection:
         count = len({mention.value.name for mention in values if mention.value.value != OPEN})
         if not first.is_elsewhere and 2 * count > self._parameter_count:
             count += self._parameter_count  # the system's own values go before a fuller set for another model
+        if first.is_in_table and first.is_variation:
+            count = 0  # a table of scenarios gives the baseline only what nothing else does
         is_earlier = first.block < self._system.rates[0].block - 3
         return -count, first.is_variation, not first.is_in_table, is_earlier, self._system.distance_to(first.block)
 
@@ -255,8 +305,12 @@ class Selection:
                 self.baseline[name] = mention._replace(
                     value=mention.value._replace(range=ends, label=earlier.value.label)
                 )
-            elif (mention.is_elsewhere and not earlier.is_elsewhere) or mention.value.value.startswith("-"):
-                continue  # another model's value, or a result of the analysis
+            elif mention.is_elsewhere and not earlier.is_elsewhere:
+                continue  # another model's value
+            elif mention.value.value.startswith("-"):
+                if not mention.is_in_table:  # a table of negative numbers holds sensitivities
+                    statement = f"{name} = {mention.value.value} ({mention.place.label})"
+                    self.remarks.append(f"{statement} is taken to be a result of the analysis, and is not used.")
             elif is_scenario and not any(earlier is other for other in values):
                 differing.append(mention)
             else:

@@ -123,7 +123,8 @@ def _structure(element: Element) -> str:
             return rf"\overset{{{part('lim')}}}{{{part('e')}}}"
         case "func":
             argument = part("e")
-            return f" {part('fName')}" + (argument if element.find("{*}e/{*}d") is not None else f"({argument})")
+            pieces = [tag_of(child) for child in element.findall("{*}e/*") if not tag_of(child).endswith("Pr")]
+            return f" {part('fName')}" + (argument if pieces == ["d"] else f"({argument})")
         case "nary":
             return _property(element, "chr", "∫") + scripts() + part("e")
         case "eqArr":
@@ -132,11 +133,12 @@ def _structure(element: Element) -> str:
             return r" \\ ".join(" & ".join(map(latex_of, row.findall("{*}e"))) for row in element.findall("{*}mr"))
         case "box" | "borderBox" | "groupChr":
             return part("e")
-        case "ins" | "moveTo" | "oMath" | "sdt" | "sdtContent":
+        case "ins" | "moveTo" | "oMath" | "sdt" | "sdtContent" | "hyperlink" | "smartTag":
             return latex_of(element)
         case "acc" | "limLow" | "phant":
             return UNREADABLE
-    return ""
+    has_text = any((text.text or "").strip() for text in element.iterfind(".//{*}t"))
+    return UNREADABLE if has_text else ""
 
 
 def latex_of(formula: Element) -> str:
