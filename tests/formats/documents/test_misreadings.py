@@ -98,3 +98,13 @@ def test_systems_beyond_the_limit_are_mentioned():
 )
 def test_a_word_formula_loses_no_term_or_bracket(xml, expected):
     assert latex_of(fromstring(f"<oMath>{xml}</oMath>")) == expected
+
+
+def test_a_display_that_may_continue_an_equation_is_mentioned():
+    assert "is not taken as a part of the equation before it" in text_of(SIR + "$$\\mu I$$\n\n" + VALUES)
+
+
+def test_a_start_that_only_begins_as_the_population_does_is_left_alone():
+    system = r"$$S' = b - \beta S I - m S, \quad I' = \beta S I - \gamma I$$"
+    text = text_of(f"{system}\n\n{VALUES}Also $b = 10$, $m = 0.01$ and $N = 100$.")
+    assert "S(0) = 1000" in text.splitlines()

@@ -139,14 +139,16 @@ def chosen_starts(model: Model, context: Context) -> dict[str, str]:
     starts = dict.fromkeys(missing, "0")
     size = context.population or "1"
     if uninfected and uninfected[0] in context.given:
-        size = exact(context.given[uninfected[0]] or 0) if context.given[uninfected[0]] else f"{uninfected[0]}(0)"
+        given = context.given[uninfected[0]]
+        size = exact(given) if given else f"{uninfected[0]}(0)"
     elif uninfected:
         size = _fill_uninfected(model, context, uninfected, starts)
     if not any(state in context.given for state in context.infected):
         cases = [state for state in context.infected if state in starts] or [s for s in missing if starts[s] == "0"]
         if cases:
             starts[cases[0]] = _share_of(size)
-        if cases and uninfected and starts.get(uninfected[0], "").startswith(context.population or OPEN * 2):
+        first_term = starts.get(uninfected[0], "").partition(" - ")[0] if uninfected else ""
+        if cases and context.population and first_term == context.population:
             starts[uninfected[0]] += f" - {cases[0]}(0)"
     return starts
 

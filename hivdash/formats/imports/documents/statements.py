@@ -193,6 +193,8 @@ class _Collector:
         elif is_expected or not is_first:
             rate = rate._replace(problem=f"it is not clear whether {quoted(shown(clause))} belongs to this equation")
         else:  # another display has begun
+            remark = f"{quoted(shown(clause))} ({place.label}) is not taken as a part of the equation before it."
+            self.statements[self._open_rate] = rate._replace(remarks=(*rate.remarks, remark))
             self._open_rate = None
             return
         self.statements[self._open_rate] = rate
