@@ -19,6 +19,8 @@ _OBJECTIVE = re.compile(r"minimi[sz]e\b", re.IGNORECASE)
 _EVENT = re.compile(r"\s*(at|every|when)\b", re.IGNORECASE)
 _SETS_OR_FLOWS = re.compile(r"->|[→⟶]|(?<![<>=!])=(?!=)")
 _LONGEST_COMMENT_AS_LABEL = 40
+_MINUS = "-−–"
+REPEATED_MINUS = "The minus that is repeated where a row breaks counts once."
 
 
 class AsTyped(NamedTuple):
@@ -37,6 +39,7 @@ class Statement(NamedTuple):
     labels: tuple[str, ...]  # the quoted texts
     comment: str  # if the statement has its line to itself
     printed: AsTyped | None = None
+    has_repeated_minus: bool = False  # whether a minus that ended a line and began the next was counted once
 
     @property
     def label(self) -> str:
@@ -116,12 +119,16 @@ class _PendingStatement:
     def __init__(self, first: Statement) -> None:
         self._parts = [first]
         self._signs = [""]  # what goes before each part
+        self._has_repeated_minus = False
 
     def extend(self, part: Statement, begins_line: bool) -> bool:
         """Take a part in if it continues this statement, and return whether it does."""
         sign = self._joining_sign(part.code, begins_line)
         if sign is None:
             return False
+        if self._parts[-1].code.endswith(tuple(_MINUS)) and re.match(rf"[{_MINUS}] ", part.code):  # unlike that of -x
+            part = part._replace(text=part.text[1:].lstrip(), code=part.code[1:].lstrip())
+            self._has_repeated_minus = True
         self._parts.append(part)
         self._signs.append(sign)
         return True
@@ -153,6 +160,7 @@ class _PendingStatement:
             code="".join(sign + part.code for sign, part in signed),
             labels=tuple(label for part in self._parts for label in part.labels),
             comment=self._parts[-1].comment or self._parts[0].comment,
+            has_repeated_minus=self._has_repeated_minus,
         )
 
 

@@ -31,6 +31,13 @@ def test_the_end_of_a_row_does_not_change_its_formula(rate, note):
     assert any(note in sentence for _, sentence in notes(text))
 
 
+@pytest.mark.parametrize(("rate", "expected"), [("βSI −\n− γI", 59.8), ("βSI -\n- γI", 59.8), ("βSI -\n-γI", 60.2)])
+def test_a_minus_that_plain_text_repeats_counts_once(rate, expected):
+    text = f"dS/dt = -βSI\ndI/dt = {rate}{STARTS}{VALUES}"
+    assert first_rates(text) == pytest.approx([-60, expected])
+    assert any("counts once" in sentence for _, sentence in notes(text)) == (expected == 59.8)
+
+
 def test_two_minus_signs_within_a_row_are_both_kept():
     assert first_rates(SYSTEM.replace("- \\gamma", "- -\\gamma") + VALUES) == pytest.approx([-60, 60.2])
 
@@ -44,6 +51,8 @@ def test_a_unit_at_the_end_of_a_row_is_no_caption():
     "values",
     [
         VALUES + "β ∈ [0.1, 0.5]",
+        "gamma = 0.1\nβ = 0.3 per day\nβ ∈ [0.1, 0.5]\nt ∈ [0, 50]",
+        "| β | 0.3 | β ∈ [0.1, 0.5] |\n| γ | 0.1 | γ ∈ [0, 1] |",
         VALUES + r"$$\beta \in [0.1,0.5]$$",
         VALUES + r"We assume that $\beta \in (0.1, 0.5)$ throughout.",
         "gamma = 0.1\n" + r"$\beta = 0.3 \in [0.1, 0.5]$",
@@ -68,6 +77,7 @@ def test_a_bare_column_of_powers_of_ten_gets_a_question():
     ("rows", "expected"),
     [
         ([["β", "3", r"$\times 10^{-3}$"], ["γ", "0.1", ""]], {"beta": "0.003", "gamma": "0.1"}),
+        ([["β", "3", "10⁻³ day⁻¹"], ["γ", "0.1", "day⁻¹"]], {"beta": "?", "gamma": "0.1"}),
         ([["Symbol", "Min", "Max"], ["a", "0.1", "0.5"], ["b", "2", "2"]], {"a": "?", "b": "2"}),
         ([["Symbol", "Value (%)"], ["a", "5 per year"], ["c", "2 b"]], {"a": "0.05", "c": "0.01*(2 b)"}),
         ([["Symbol", "Value"], ["c,d", "1,2"], ["a", "0,5"]], {"c": "?", "d": "?", "a": "0.5"}),
@@ -76,7 +86,7 @@ def test_a_bare_column_of_powers_of_ten_gets_a_question():
             {"beta": "3", "mu": "1", "lambda": "2"},
         ),
     ],
-    ids=["powers", "min and max", "per cent", "two symbols", "names in code"],
+    ids=["powers", "powers and units", "min and max", "per cent", "two symbols", "names in code"],
 )
 def test_a_cell_is_read_with_the_rest_of_its_table(rows, expected):
     assert {value.name: value.value for value in read_table(rows)} == expected

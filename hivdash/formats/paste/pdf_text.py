@@ -127,5 +127,5 @@ def restore_equations(lines: Lines) -> None:
 def refuse_stray_half(number: int, line: str, above: str) -> None:
     """Ask about a line that is left over below an equation, and that looks like a part of one of its fractions."""
     text = " ".join(code_and_tail(line)[0].split())
-    if text and _is_fragment(text) and not above.rstrip().endswith((*_OPERATORS, "(", "[", ",")):
+    if text and "∈" not in text and _is_fragment(text) and not above.rstrip().endswith((*_OPERATORS, "(", "[", ",")):
         raise _unclear_fraction(number, " ".join(above.split()), text)

@@ -171,7 +171,7 @@ def _spaced_tables(lines: Lines, naming: Naming) -> Iterator[Table]:
         return len(roles) > 1 and len(line.split()) < 12 and not re.search(r"[=$:\\]|\.\s*$", line)
 
     def is_row(line: str) -> bool:
-        is_other = re.search(r"[=&$\\]|^\s*[-−+]|\s[+−]\s(?!\d)", line) or is_only_ours(line)
+        is_other = re.search(r"[=&$\\]|^\s*(?:[-−+]|\w+ ?∈)|\s[+−]\s(?!\d)", line) or is_only_ours(line)
         return not is_other and (is_heading_row(line) or _spaced_row(0, line, naming) is not None)
 
     for run in _runs(lines, is_row):

@@ -44,7 +44,9 @@ _DECIMAL_COMMA = re.compile(r"(?<![\d.,\[])(?:0,|\d+,(?!\d{3}(?!\d)))\d+(?![\d.,
 _WORDS = re.compile(r"(?<![\\\w])[^\W\d_]{3,}")
 _SCALE = re.compile(r"thousand|[mb]illion|hundred|‰|\b10(?:0|\^|[-−]\d|[⁻²³⁴-⁹])", re.IGNORECASE)
 _RAISED_MARK = re.compile(r"(?<![\w.])(?!10 ?\^)[\d.]+ ?\^")
-_POWER_OF_TEN = re.compile(r"(?P<times>[×*·x] ?)?(?P<power>10(?:\^[({]?[-−–+]?\d\d?[)}]?|[−–]\d\d?)|1?[eE][-−+]\d\d?)")
+_POWER_OF_TEN = re.compile(
+    r"\(?(?P<times>[×*·x] ?)?(?P<power>10(?:\^[({]?[-−–+]?\d\d?[)}]?|[−–]\d\d?)|1?[eE][-−+]\d\d?)\)?(?P<unit> .+)?"
+)
 _DURATION = re.compile(r"period|time|duration|life|expectancy", re.IGNORECASE)
 _MOST_COLUMNS = 30
 _LONGEST_CELL = 400
@@ -151,6 +153,7 @@ def _without_emphasis(cell: str) -> str:
     """Remove Markdown's marks for bold, italics and code from round a cell, and settle its scripts and dashes."""
     cell = re.sub(r"<su([bp])>([^<>]*)</su[bp]>", lambda tag: f"{'_^'[tag[1] == 'p']}{{{tag[2]}}}", cell)
     cell = re.sub(r"^(\*\*?|__?)(.+)\1$", r"\2", cell.strip()[:_LONGEST_CELL].replace("`", ""))
+    cell = re.sub(r"^(\$?)[\w\\{}]{0,20} ?(?:∈|\\in\b) ?(?=[\[(])", r"\1", cell)  # β ∈ [0, 1] gives only its range
     return " ".join(with_en_dashes(cell).split())
 
 
@@ -352,12 +355,14 @@ def _role_by_content(cells: list[str], naming: Naming) -> str:
 
 
 def _power_of_ten(cell: str) -> re.Match[str] | None:
-    return _POWER_OF_TEN.fullmatch(without_markup(cell).strip("() "))
+    """Match a cell that holds a power of ten, and at most a unit after it."""
+    power = _POWER_OF_TEN.fullmatch(without_markup(cell))
+    return power if power and (not power["unit"] or _unit_in(power["unit"])) else None
 
 
 def _holds_powers_of_ten(cells: list[str]) -> bool:
     """Return whether a column may hold the powers of ten of the numbers before it."""
-    powers = [_power_of_ten(cell) for cell in cells if not _EMPTY.fullmatch(cell) and cell != "1"]
+    powers = [_power_of_ten(cell) for cell in cells if not (_EMPTY.fullmatch(cell) or cell == "1" or _unit_in(cell))]
     return any(power and power["times"] for power in powers) or (bool(powers) and all(powers))
 
 
@@ -365,9 +370,11 @@ def _with_power(cell: _Cell, power_text: str) -> _Cell:
     """Multiply a cell by the power of ten in the next. Without a sign between them, that could be another value."""
     if _EMPTY.fullmatch(power_text) or power_text == "1":
         return cell
+    if unit := _unit_in(power_text):
+        return cell._replace(unit=unit)
     power = _power_of_ten(power_text)
     if power and power["times"] and re.fullmatch(r"[\d.]+", without_markup(cell.text)):
-        return cell._replace(text=f"{without_markup(cell.text)} × {power['power']}")
+        return cell._replace(text=f"{without_markup(cell.text)} × {power['power']}{power['unit'] or ''}")
     return cell._replace(unread_scale=without_markup(power_text))
 
 
