@@ -20,7 +20,9 @@ _EVENT = re.compile(r"\s*(at|every|when)\b", re.IGNORECASE)
 _SETS_OR_FLOWS = re.compile(r"->|[→⟶]|(?<![<>=!])=(?!=)")
 _LONGEST_COMMENT_AS_LABEL = 40
 _MINUS = "-−–"
-REPEATED_MINUS = "The minus that is repeated where a row breaks counts once."
+DOUBLE_MINUS = (
+    "One line ends in a minus and the next begins with one, which makes a plus. Delete one if it is a repeat."
+)
 
 
 class AsTyped(NamedTuple):
@@ -39,7 +41,7 @@ class Statement(NamedTuple):
     labels: tuple[str, ...]  # the quoted texts
     comment: str  # if the statement has its line to itself
     printed: AsTyped | None = None
-    has_repeated_minus: bool = False  # whether a minus that ended a line and began the next was counted once
+    has_repeated_minus: bool = False  # whether a minus ends one of its lines and begins the next
 
     @property
     def label(self) -> str:
@@ -127,7 +129,6 @@ class _PendingStatement:
         if sign is None:
             return False
         if self._parts[-1].code.endswith(tuple(_MINUS)) and re.match(rf"[{_MINUS}] ", part.code):  # unlike that of -x
-            part = part._replace(text=part.text[1:].lstrip(), code=part.code[1:].lstrip())
             self._has_repeated_minus = True
         self._parts.append(part)
         self._signs.append(sign)

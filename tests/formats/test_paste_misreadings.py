@@ -31,11 +31,11 @@ def test_the_end_of_a_row_does_not_change_its_formula(rate, note):
     assert any(note in sentence for _, sentence in notes(text))
 
 
-@pytest.mark.parametrize(("rate", "expected"), [("βSI −\n− γI", 59.8), ("βSI -\n- γI", 59.8), ("βSI -\n-γI", 60.2)])
-def test_a_minus_that_plain_text_repeats_counts_once(rate, expected):
+@pytest.mark.parametrize(("rate", "is_noted"), [("βSI −\n− γI", True), ("βSI -\n- γI", True), ("βSI -\n-γI", False)])
+def test_a_minus_that_plain_text_repeats_keeps_its_released_meaning(rate, is_noted):
     text = f"dS/dt = -βSI\ndI/dt = {rate}{STARTS}{VALUES}"
-    assert first_rates(text) == pytest.approx([-60, expected])
-    assert any("counts once" in sentence for _, sentence in notes(text)) == (expected == 59.8)
+    assert first_rates(text) == pytest.approx([-60, 60.2])
+    assert any("makes a plus" in sentence for _, sentence in notes(text)) == is_noted
 
 
 def test_two_minus_signs_within_a_row_are_both_kept():

@@ -22,6 +22,7 @@ from hivdash.web.routes.bounds import bounded
 from hivdash.web.state import link
 from hivdash.web.state.offered import model_for
 from hivdash.web.state.report_parts import REPORT_PARTS
+from hivdash.web.tabs.fit.report import _edits_that_use
 from tests.cases import typed
 from tests.derivation.test_steps import DATA, SIS, case
 from tests.web.state.test_fitted_links import RELEASED, opened, taken_up
@@ -284,3 +285,11 @@ def test_a_sweep_of_a_start_value_goes_into_the_form_and_the_report():
     settings = {"report.parts": "sweep", "sweep": "init.I", "sweep.values": "0.01;0.2"}
     assert "several values of I(0)" in str(report_form(link.view_of(typed(SIS), settings)))
     assert "for several values of" in hivdash.report(typed(SIS), settings=settings)
+
+
+def test_a_fit_of_a_model_that_cannot_be_controlled_can_be_taken_up():
+    scenario = typed(f"{SIR}\nevery 7: I = 0.9*I", {"t_end": 20})
+    run = hivdash.simulate(scenario, 21)
+    fit = hivdash.fit(scenario, hivdash.Series(tuple(2000 + run.t), tuple(100 * run.prevalence)), "percent", ["beta"])
+    edits = _edits_that_use(link.view_of(scenario), fit, 20)
+    assert edits["data"] and "control.from" not in edits

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 from hivdash.errors import quoted
 from hivdash.formats.printed.units import changes_value, read_unit
-from hivdash.formats.statements import REPEATED_MINUS
 from hivdash.formats.tex import Node
 from hivdash.models.model import Note
 
 _MINUS = "-−–"
 _BEFORE_A_FACTOR = "+-−–·×*=/"
 _SHORTEST_CAPTION = 3
+_REPEATED_MINUS = "The minus that is repeated where a row breaks counts once."
 
 
 def _is_row_break(node: Node) -> bool:
@@ -57,7 +57,7 @@ def _repeated_minuses(nodes: Sequence[Node]) -> list[int]:
 
 def without_row_ends(nodes: Sequence[Node]) -> tuple[list[Node], list[Note]]:
     """Return a display without its captions and its repeated minus signs, and a note on each of those."""
-    reasons = dict.fromkeys(_repeated_minuses(nodes), REPEATED_MINUS)
+    reasons = dict.fromkeys(_repeated_minuses(nodes), _REPEATED_MINUS)
     for position in _captions(nodes):
         reasons[position] = f"{quoted(nodes[position].text)} is taken as the caption of its row, and not as a factor."
     kept = [node for position, node in enumerate(nodes) if position not in reasons]

@@ -21,7 +21,7 @@ from hivdash.formats.printed.numerals import (
 )
 from hivdash.formats.printed.units import time_unit_of
 from hivdash.formats.printed.values import PrintedValue, is_read_alike, read_value
-from hivdash.formats.statements import REPEATED_MINUS, AsTyped, Statement, event_parts
+from hivdash.formats.statements import DOUBLE_MINUS, AsTyped, Statement, event_parts
 from hivdash.models.model import Note
 from hivdash.models.names import spelt
 from hivdash.numbers import exact, readable, rounded
@@ -326,7 +326,7 @@ def with_plain_numbers(statements: list[Statement]) -> tuple[list[Statement], li
     reader = _Reader(statements)
     rewritten = list(map(reader.rewritten, statements, reader.slots))
     reader.note_mixed_volumes()
-    reader.notes += [Note(statement.line, REPEATED_MINUS) for statement in statements if statement.has_repeated_minus]
+    reader.notes += [Note(statement.line, DOUBLE_MINUS) for statement in statements if statement.has_repeated_minus]
     if reader.time_unit and not reader.time_heading:
         heading = f"time: {reader.time_unit}s"
         rewritten.append(Statement(reader.units[0][0], heading, heading, (), ""))

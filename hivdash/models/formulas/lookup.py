@@ -74,7 +74,7 @@ class Lookup:
 
 
 class WeightedLookups:
-    """Some lookups of one kind, whose weighted sum is again a lookup. The weights are known only when a run begins."""
+    """Holds lookups of one kind, whose weighted sum is again a lookup. The weights are known when a run begins."""
 
     def __init__(self, lookups: Sequence[Lookup]) -> None:
         self.is_linear = lookups[0].is_linear

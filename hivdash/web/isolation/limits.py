@@ -27,6 +27,10 @@ class Stopped(WorkLimitError):
     """The child process was ended before it could answer, because of what it was asked to do."""
 
 
+class Crashed(Stopped):
+    """The child process ended by itself or was ended by the system, so the same request may work next time."""
+
+
 class Limits(NamedTuple):
     """What one request of some kind may cost."""
 
@@ -51,9 +55,9 @@ class Limits(NamedTuple):
         megabytes = self.memory / MEGABYTE
         return Stopped(f"{self.activity} needs more memory than the limit of {megabytes:.0f} MB; {self.remedy}")
 
-    def crashed(self) -> Stopped:
+    def crashed(self) -> Crashed:
         """Return the error for a child that ended by itself, or was ended by the system."""
-        return Stopped(f"{self.activity} stopped unexpectedly; try again, or {self.remedy}")
+        return Crashed(f"{self.activity} stopped unexpectedly; try again, or {self.remedy}")
 
 
 MODEL_TEXT = Limits(

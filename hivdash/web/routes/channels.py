@@ -30,7 +30,7 @@ from hivdash.web.components import jobs, timed_changes
 from hivdash.web.components.markup import Node, alert, card, el, sentence
 from hivdash.web.isolation.background import start_in_background
 from hivdash.web.isolation.dispatch import dispatch, is_isolated, isolate, isolate_once, tell_worker
-from hivdash.web.isolation.limits import DATA_TABLES, HEAVY_JOB, MODEL_TEXT, Stopped
+from hivdash.web.isolation.limits import DATA_TABLES, HEAVY_JOB, MODEL_TEXT, Crashed, Stopped
 from hivdash.web.lessons import panel as lesson
 from hivdash.web.page import play, share, verdict
 from hivdash.web.page.frame import frame, frame_key, picker
@@ -226,7 +226,7 @@ def _compile_ahead(request: LinkRequest) -> None:
 
 
 def _prepare_worker_for_moves(view: View) -> None:
-    """From a child that has shown a model, give the worker what the moves on that view will need."""
+    """Give the worker what the moves on a view will need. This runs in the child that has shown the view."""
     text = view.model.text
     if text and editor.is_open(view):
         tell_worker(("outline", text), lambda: (keep_outline, (text, shared_outline(text))))
@@ -380,6 +380,8 @@ def job_step(request: JobRequest) -> JobReply:
         else:  # for that reason, the address to which a report links is settled here
             request["root"] = roots_for_others(request.get("root") or "")[0]
         step = dispatch(_job_step, request)
+    except Crashed as error:
+        return {"content": None, "carry": None, "progress": 1.0, "result": None, "failure": sentence(str(error))}
     except InputError as error:
         step = jobs.JobStep(alert(str(error)))
     return {"content": step.content, "carry": step.carry, "progress": step.progress, "result": step.result}

@@ -105,6 +105,7 @@ class JobReply(TypedDict):
     carry: Any
     progress: float
     result: Any
+    failure: NotRequired[str]  # shown with a button to try again
 
 
 class BundleRemarks(TypedDict, total=False):

@@ -319,8 +319,9 @@ def _display_options(model: Model) -> dict[str, Option]:
 
 
 def _control_options(model: Model) -> dict[str, Option]:
+    plan_start = {"control.from": _TIME_OR_DATE}  # Taking up a fit resets this one, whatever the model.
     if Capability.CONTROL.refusal(model):
-        return {}
+        return plan_start
     lever_options = dict.fromkeys(LEVER_KEYS, _ANY_NUMBER) | {"cost": number(COST, None)}
     options = {
         "lever": some_of(model.parameter_names, usual_levers(model)),
@@ -328,7 +329,7 @@ def _control_options(model: Model) -> dict[str, Option]:
         **{f"{key}.{name}": option for name in model.parameter_names for key, option in lever_options.items()},
         "free": between(-_LARGEST, _LARGEST, 0),
         "T": number(HORIZON, model.control.horizon),
-        "control.from": _TIME_OR_DATE,
+        **plan_start,
         "control.discount": between(0, 100, 0),
         "control.effect": choice(EFFECTS, EFFECTS[0]),
     }

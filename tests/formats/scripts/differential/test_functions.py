@@ -19,7 +19,8 @@ HAND_ON_AN_ARGUMENT = {
     "odeint(lambda y, t: -k * y, [1], [0, 1])",
     "streamlit.number_input": 'import streamlit as st\nk = st.sidebar.number_input("Rate", value=0.25)\n'
     "odeint(lambda y, t: -k * y, [1], [0, 1])",
-    "ArgumentParser": "import argparse\np = argparse.ArgumentParser()\np.add_argument('-r', '--k', default=0.25)\n"
+    "ArgumentParser": "import argparse\np = argparse.ArgumentParser()\n"
+    "p.add_argument('-r', '--k', default=0.25, required=False)\n"
     "args = p.parse_args()\nodeint(lambda y, t: -args.k * y, [1], [0, 1])",
     "jit": "from numba import jit\nk = 0.25\n@jit(nopython=True)\ndef f(y, t): return -k * y\nodeint(f, [1], [0, 1])",
     "njit": "from numba import njit\nk = 0.25\n@njit\ndef f(y, t): return -k * y\nodeint(f, [1], [0, 1])",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from hivdash.formats.imports.scripts.functions import called
 from hivdash.formats.imports.scripts.values import Listing, Missing, Unfollowed, Value, listed, text_of, truth
 from hivdash.formats.imports.scripts.walker import Walker
+from hivdash.models.formulas.expression import ZERO
 
 _DEFAULTS_OF_FLAGS = {"store_true": False, "store_false": True}
 
@@ -26,10 +27,12 @@ class _Parser:
         """Record the default of one option. An argument that must be given has none, and is left open."""
         flags = list(map(text_of, given))
         name = text_of(options["dest"]) if "dest" in options else _attribute_name(flags)
-        is_required = "required" in options or (not flags[0].startswith("-") and "nargs" not in options)
+        is_positional = not flags[0].startswith("-")
+        # A required option has no default, or else one that argparse never uses.
+        is_required = "required" in options and self._walker.truth_of(options["required"]) is not ZERO
         line = self._walker.line
         default = options.get("default")
-        if is_required or self._walker.namer.is_conditional:
+        if is_required or (is_positional and "nargs" not in options) or self._walker.namer.is_conditional:
             default = Missing(name, line)
         elif default is None and options.get("action") in _DEFAULTS_OF_FLAGS:
             default = truth(_DEFAULTS_OF_FLAGS[options["action"]])
