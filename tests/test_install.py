@@ -13,11 +13,10 @@ import tomllib
 import urllib.request
 
 import pandas as pd
-import psutil
 import pytest
 from packaging.requirements import Requirement
 
-from benchmarks.harness import ROOT, free_port, serving
+from benchmarks.harness import ROOT, free_port, serving, workers_of
 from hivdash.formats.exports.catalogue import FORMATS
 from tests.browser.visitor import Visitor
 from tests.pages import PLACES
@@ -171,8 +170,8 @@ def test_the_dockerfiles_commands_in_a_clean_environment(tmp_path):
     with serving(json.loads(steps["CMD"]), url, env, image) as master:
         check_page(url)
         run(*health, env=os.environ | env)
-        workers, patience = psutil.Process(master.pid).children, time.monotonic() + 60
-        while len(workers()) < 3 and time.monotonic() < patience:  # the first answers before the last has started
+        patience = time.monotonic() + 60  # The first worker answers before the last has started.
+        while len(workers_of(master.pid)) < 3 and time.monotonic() < patience:
             time.sleep(0.1)
-        assert len(workers()) == 3
+        assert len(workers_of(master.pid)) == 3
     assert subprocess.run(health, env=os.environ | env, capture_output=True).returncode != 0

@@ -95,6 +95,8 @@ def test_files_in_and_out_by_keyboard_and_screen_reader(visit, tmp_path):
     dropped = "text => { const data = new DataTransfer(); data.items.add(new File([text], 'hiv.R')); return data }"
     odin = (FILES / "hiv.R").read_text().replace("infected:", "")
     text_box(user).dispatch_event("drop", {"dataTransfer": user.page.evaluate_handle(dropped, odin)})
+    expect(user.page.locator("main")).to_contain_text("Which states are infected is a guess")
+    text_box(user).fill(text_box(user).input_value().replace("infected: I, A\n", ""))
     expect(user.page.locator(".asking")).to_contain_text("Are they I and A?")
     assert user.barriers() == []
     user.page.get_by_role("button", name="Yes").press("Enter")

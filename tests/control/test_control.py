@@ -191,7 +191,8 @@ def test_a_lever_that_stops_infection_outright_does_not_stall_the_others():
 
 
 def test_a_stalled_plan_that_fails_pontryagins_condition_has_not_converged(monkeypatch):
-    monkeypatch.setattr(descent, "_CURVATURE_RANGE", 1e200)  # Then the descent takes a poor plan to be stationary.
+    # Every control then seems so stiff that the descent takes a poor plan to be stationary.
+    monkeypatch.setattr(descent, "_convexified", lambda hessian: 1e100 * np.eye(len(hessian)))
     result = within_host_plan()
     assert result.J > 130
     assert not result.converged and "Pontryagin" in result.message
