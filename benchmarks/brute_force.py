@@ -53,16 +53,20 @@ def _undelayed(model: str, p: Named) -> tuple[Rates, list[float]]:
         cases, (s, careful, early, later, aids) = math.exp(min(y[0], 99)), y[1:].tolist()
         treated, at_risk, onward = 1 - early - later - aids, s + careful + cases, 2 / p["incubation"]
         access = math.tanh(max(t - p["start"], 0) / p["rollout"])
-        force = p["beta"] * s * (1 - (1 - p["eps"]) * treated) / at_risk
-        learning = p["response"] * s * aids * cases / at_risk - p["forget"] * careful
+        kept = 1 - p["lost"]  # the share of those in care who still have their treatment
+        uptake, relapse = p["treat"] * kept, p["lost"] * onward * treated
+        transmission = p["beta"] / (1 + p["prevention"] * min(t, 60))
+        force = transmission * s * (1 - (1 - p["eps"]) * kept * treated) / at_risk
+        choosing = p["response"] * aids * cases / at_risk
+        learning = choosing * (p["reach"] * s - (1 - p["reach"]) * careful) - p["forget"] * careful
         gain = force - p["alpha"] * aids
         return [
             gain - p["mu"],
             p["risk"] * p["entry"] * math.exp(p["growth"] * min(t, 60)) - force * cases - learning - p["mu"] * s,
             learning - p["mu"] * careful,
-            force - (onward + p["treat"] * access**4 * p["early"] / 2 + gain) * early,
-            onward * early + p["drop"] * treated - (onward + p["treat"] * access**2 / 2 + gain) * later,
-            onward * later - (p["alpha"] + p["treat"] * access + gain) * aids,
+            force - (onward + uptake * access**4 * p["early"] / 2 + gain) * early,
+            onward * early + p["drop"] * treated - (onward + uptake * access**2 / 2 + gain) * later,
+            onward * later + relapse - (p["alpha"] + uptake * access + gain) * aids,
         ]
 
     if model == "treatment":
