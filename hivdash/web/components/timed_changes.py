@@ -42,7 +42,7 @@ def _remark_on_a_plan(view: View) -> Node:
     if not left_out:
         return el("p.note.wide.timed", "The plan has the timed changes, which all come before it.", key="changes")
     listed = "; ".join(_change_in_words(view, change) for change in left_out)
-    text = f"This plan leaves out {listed}. It has only the changes up to its start, which is under “Plan from”."
+    text = f"This plan leaves out {listed}. It has only the timed changes up to the time in “Plan from”."
     return el("p.caution.wide", text, key="changes")
 
 
