@@ -130,10 +130,10 @@ class _Factors:
         return [f"{text}:", Line(ZERO, add(*terms)), *lines, *sheet.new_lines(coefficients)], clauses
 
 
-def _about_conditions(clauses: list[str], signs: list[int | None], given: str = "", has_squares: bool = False) -> str:
-    """Say what the conditions are, and which of them are proved. `given` opens the sentence on the proof."""
+def _about_conditions(clauses: list[str], signs: list[int | None], premise: str = "", has_squares: bool = False) -> str:
+    """Say what the conditions are, and which of them are proved. `premise` opens the sentence on the proof."""
     text = f"The Routh–Hurwitz conditions are {joined(clauses)}."
-    opening = f"{given}, and multiplied out," if given else "Multiplied out,"
+    opening = f"{premise}, and multiplied out," if premise else "Multiplied out,"
     terms = "positive terms and squares" if has_squares else "positive terms"
     proved = [clause for clause, sign in zip(clauses, signs, strict=True) if sign == 1]
     failing = [clause for clause, sign in zip(clauses, signs, strict=True) if sign in (0, -1)]
@@ -212,6 +212,7 @@ def at_disease_free(
 
 
 def _combined(first: list[int | None], second: list[int | None]) -> list[int | None]:
+    """Return the signs that one attempt has proved, with its gaps filled from a second."""
     return [one if one is not None else other for one, other in zip(first, second, strict=True)]
 
 
@@ -236,8 +237,9 @@ def at_endemic(sheet: Sheet, face: EndemicFace, rates: dict[Expr, Expr]) -> list
     factors = _Factors(sheet, whole)
     unshortened = linearisation.at_endemic(sheet, face, rates, shortens=False)
     prover = StrictProver(sheet, list(face.rates(rates).values()))
-    kind = f"an endemic state {face.description(sheet)}".strip()
-    items: list[Item] = [f"At {kind}, whose values have a star, and with the help of its equations:", *factors.matrix()]
+    subject = f"an endemic state {face.description(sheet)}".strip()
+    opening = f"At {subject}, whose values have a star, and with the help of its equations:"
+    items: list[Item] = [opening, *factors.matrix()]
     all_signs: list[int | None] = []
     for rows in factors.blocks:
         block = whole.among(rows)
@@ -260,9 +262,9 @@ def at_endemic(sheet: Sheet, face: EndemicFace, rates: dict[Expr, Expr]) -> list
             items += [factors.root(rows[0], _ROOT_REMARKS[signs[0]]), *equations]
         else:
             lines, clauses = factors.factor(rows)
-            given = "With these put in" if equations else ""
-            items += [*lines, *equations, _about_conditions(clauses, signs, given, signs != without_squares)]
+            premise = "With these put in" if equations else ""
+            items += [*lines, *equations, _about_conditions(clauses, signs, premise, signs != without_squares)]
     stable = f"locally stable{without_lag(sheet)}"
     if set(all_signs) == {1}:
-        return [*items, f"So {kind} is {stable} whenever it exists. {assumptions(sheet, is_strict=True)}"]
+        return [*items, f"So {subject} is {stable} whenever it exists. {assumptions(sheet, is_strict=True)}"]
     return [*items, f"Such a state is {stable} where all these conditions hold. {assumptions(sheet, is_strict=True)}"]

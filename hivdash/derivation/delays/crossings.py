@@ -89,6 +89,11 @@ def frequency_polynomial(sheet: Sheet, equation: Characteristic) -> tuple[np.nda
     return np.array(values), [text, Line(ZERO, _in_squares(omega, [*symbols, number(1)])), *reversed(lines)]
 
 
+def _first_delay(crossing: Crossing) -> float:
+    frequency, phase, _ = crossing
+    return phase / frequency
+
+
 def crossings_of(equation: Characteristic, F: np.ndarray) -> list[Crossing]:
     """Return the frequency, the phase ωτ and the direction of each crossing, in order of its first delay."""
     crossings = []
@@ -99,7 +104,7 @@ def crossings_of(equation: Characteristic, F: np.ndarray) -> list[Crossing]:
         P, Q = (polynomial.polyval(1j * omega, equation.values[j,]) for j in (0, 1))
         direction = int(np.sign(polynomial.polyval(root.real, polynomial.polyder(F))))
         crossings.append((omega, float(-np.angle(-P / Q) % math.tau), direction))
-    return sorted(crossings, key=lambda crossing: crossing[1] / crossing[0])
+    return sorted(crossings, key=_first_delay)
 
 
 def _real_and_imaginary_parts(omega: Expr, coefficients: Sequence[Expr]) -> tuple[Expr, Expr]:
@@ -158,9 +163,9 @@ def critical_delays(sheet: Sheet, equation: Characteristic, crossings: Sequence[
     shown = sheet.symbols[omega.value]
     lines, cosine, sine = _phase_lines(sheet, equation)
     items = phase_equations(sheet, equation)
+    definitions = {line.left.value: line.right for line in lines}
     for position, crossing in enumerate(crossings, 1):
         frequency, phase, direction = crossing
-        definitions = {line.left.value: line.right for line in lines}
         numbers: Numbers = with_definitions(definitions, equation.numbers | {omega.value: frequency})
         check(evaluate([cosine, sine], numbers), [math.cos(phase), math.sin(phase)], 1e-6)
         angle = node("arccos", [_cosine_symbol(sheet)])
@@ -201,7 +206,7 @@ def with_higher_powers(
     sheet: Sheet, equation: Characteristic, matrices: np.ndarray
 ) -> tuple[list[Crossing], list[Item]]:
     """Find the crossings of an equation that also holds exp(−2zτ) or a higher power, in numbers."""
-    crossings = sorted(DelayedLinear(matrices[0], matrices[1:], [1.0]).crossings(), key=lambda x: x[1] / x[0])
+    crossings = sorted(DelayedLinear(matrices[0], matrices[1:], [1.0]).crossings(), key=_first_delay)
     omega = _frequency(sheet)
     shown = sheet.symbols[omega.value]
     items: list[Item] = [f"Stability can change only where a root is i{shown}."]

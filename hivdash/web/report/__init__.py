@@ -8,5 +8,7 @@ phrasing.py    rewords those for a reader who has no page to click on
 blocks.py      what a section consists of
 figures/       draws a chart for paper
 as_html.py, as_latex.py   write the blocks
+wide_formulas.py   marks the formulas that the HTML page must shrink for print
+theme.py       the light theme's styles and colours
 formats.py     makes the whole report, at once or in the steps of a job
 """

@@ -26,6 +26,7 @@ from hivdash.web.report.figures.thinning import thinned
 from hivdash.web.report.phrasing import from_chart
 
 _GAP = np.full((1, 2), np.nan)
+_NO_POINTS = np.empty((0, 2))
 _THIN_LINE = Style(Stroke(BLACK, 0.5))
 _FARTHEST = 3000.0  # points from a panel's corner; TeX cannot reach much farther
 _MARK_SPACING = 42.0  # points along a curve
@@ -40,7 +41,8 @@ _NUMBER = r"-?[\d.]+(?:e[-+]?\d+)?"
 
 
 def _joined(pieces: Sequence[np.ndarray]) -> np.ndarray:
-    return np.concatenate([_GAP[:0], *(part for piece in pieces for part in (piece, _GAP))])[:-1]
+    """Return the points of some pieces in one array, with a row of NaN between each piece and the next."""
+    return np.concatenate([_NO_POINTS, *(part for piece in pieces for part in (piece, _GAP))])[:-1]
 
 
 def _rectangle(left: float, right: float, bottom: float, top: float) -> np.ndarray:
@@ -79,9 +81,9 @@ class Canvas:
         self._size = np.array([x_scale.length, y_scale.length])
         self._styles = styles
         self._most_points = most_points
-        self._previous_curve = _GAP[:0]  # to which the next may be filled
-        self._marked_curves = 0
-        self._regions = 0
+        self._previous_curve = _NO_POINTS  # to which the next may be filled
+        self._marked_curve_count = 0
+        self._region_count = 0
 
     def _places(self, points: np.ndarray) -> np.ndarray:
         places = np.column_stack([self._x_scale.positions(points[:, 0]), self._y_scale.positions(points[:, 1])])
@@ -141,8 +143,8 @@ class Canvas:
         if style.stroke:
             self._add_outline(places, Style(style.stroke))
         if style.mark:
-            self._marked_curves += 1
-            phase = 0.15 + 0.7 * (self._marked_curves * _GOLDEN_SECTION % 1)
+            self._marked_curve_count += 1
+            phase = 0.15 + 0.7 * (self._marked_curve_count * _GOLDEN_SECTION % 1)
             is_inside = ((places >= 0) & (places <= self._size)).all(1, keepdims=True)
             visible_pieces = unbroken_pieces(np.where(is_inside, places, np.nan))
             self._add(_joined([_spaced_along(piece, phase) for piece in visible_pieces]), Style(mark=style.mark))
@@ -244,8 +246,8 @@ class Canvas:
             return
         if shape["type"] == "rect":
             places = _rectangle(*places.T.ravel())
-        self._add_outline(places, monochrome.region_style(shape["fillcolor"], self._regions))
-        self._regions += 1
+        self._add_outline(places, monochrome.region_style(shape["fillcolor"], self._region_count))
+        self._region_count += 1
 
     def add_annotation(self, annotation: Mapping[str, Any]) -> None:
         """Add a label. It is moved as far as is needed to keep it inside the panel."""
