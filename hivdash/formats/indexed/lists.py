@@ -12,14 +12,14 @@ _NUMBER = r"[-+−]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WORD = r"[^\W\d]\w*"
 _CELLS = re.compile(rf"(?:{_WORD}\s+)?{_NUMBER}(?:\s+{_NUMBER})*")
 _LABELS = re.compile(r"\w+(?:\s+\w+)+")
-_LIST_OPENING = re.compile(r"\s*\w+\s*\[[^\[\]]*\]\s*(?:\(\s*0\s*\)\s*)?=")
+LIST_OPENING = re.compile(r"\s*\w+\s*\[[^\[\]]*\]\s*(?:\(\s*0\s*\)\s*)?=")
 _ROW = re.compile(rf"(?:{_WORD}\s+)?[\[(]?{_NUMBER}(?:[\s,/]+{_NUMBER})*[\])]*,?(?:\s*\[[^\[\]]*\])?")
 _BRACKETED = re.compile(rf"\[([\s,;\[\]]*{_NUMBER}(?:[\s,;\[\]]+{_NUMBER})+[\s,\]]*)\]")
 
 
 def is_further_row(first: str, last: str, line: str) -> bool:
     """Return whether `line` is a further row of the list that begins with `first`, and so far ends with `last`."""
-    if not _LIST_OPENING.match(first) or "=" in line or ":" in line:
+    if not LIST_OPENING.match(first) or "=" in line or ":" in line:
         return False
     if last.endswith(("=", ",")):
         return True

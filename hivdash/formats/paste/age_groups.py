@@ -4,10 +4,10 @@ import re
 
 from hivdash.errors import ModelError, quoted
 from hivdash.formats.indexed.indices import INDEX_LINE
+from hivdash.formats.indexed.lists import LIST_OPENING
 from hivdash.formats.paste.lines import Lines, code_and_tail
 
 AGE_GROUP = re.compile(r"(?<![\w.+–-])(?:\d{1,3}[-–]\d{1,3}|\d{1,3}\+|(?:[<≤≥>]|[<>]=)\d{1,3})(?![\w.+–-])")
-_LIST_OPENING = re.compile(r"\s*\w+\s*\[[^\[\]]*\]\s*(?:\(\s*0\s*\)\s*)?=")
 _HEADING_ROW = re.compile(rf"[\s,]*(?:[^\W\d]\S*[\s,]+)?(?:{AGE_GROUP.pattern}[\s,]*){{2,}}")
 _LABELLED_ROW = re.compile(rf"\s*({AGE_GROUP.pattern})(?:\s+|,\s*)(?=[\d.])")
 _SIGNS = {"<=": "upto", ">=": "from", "≤": "upto", "≥": "from", "<": "under", ">": "over", "+": "plus"}
@@ -34,7 +34,7 @@ def _remove_matrix_labels(lines: Lines, indices: list[list[str]]) -> None:
     opening_line = 0
     for number in lines.filled():
         line = lines.unread[number]
-        opening = _LIST_OPENING.match(line)
+        opening = LIST_OPENING.match(line)
         if opening or re.search("[=:]", AGE_GROUP.sub("", line)):
             opening_line = number if opening else 0
         if not opening_line:

@@ -121,7 +121,3 @@ class Document(NamedTuple):
     title: str = ""
     unknown_glyphs: Sequence[UnknownGlyph] = ()
     remarks: Sequence[str] = ()
-
-
-# Reads a file's content, given the answers so far. It raises `ModelError` if the file cannot be read, as for a scan.
-Reader: TypeAlias = Callable[[bytes, GlyphAnswers], Document]

@@ -67,16 +67,18 @@ class _ClaimFinder:
             if name in self._known or name in definitions:
                 continue
             candidates = [
-                s
-                for s in self._statements
-                if s.left and s.left.kind == "value" and self._naming.name(s.left.symbol) == name
+                statement
+                for statement in self._statements
+                if statement.left
+                and statement.left.kind == "value"
+                and self._naming.name(statement.left.symbol) == name
             ]
             if not candidates and name in at_rest:
                 definitions[name] = f"{name} = {name.rpartition('_')[0]}"
                 continue
             if not candidates or len(definitions) >= _MOST_ABBREVIATIONS:
                 raise InputError(f"{name} is not defined")
-            equation = equation_of(min(candidates, key=lambda s: abs(s.block - near)), self._naming)
+            equation = equation_of(min(candidates, key=lambda other: abs(other.block - near)), self._naming)
             if not equation.uses:
                 raise InputError(f"{name} is a parameter that the model lacks")
             definitions[name] = equation.text
@@ -145,9 +147,8 @@ class _ClaimFinder:
             return None
         with suppress(InputError):
             formulas = [self._formula(entry) for entry in entries]
-            if all(uses <= set(self._resolution.parameters) for _, uses in formulas) and any(
-                t != "0" for t, _ in formulas
-            ):
+            uses_only_parameters = all(uses <= set(self._resolution.parameters) for _, uses in formulas)
+            if uses_only_parameters and any(text != "0" for text, _ in formulas):
                 figures = ", ".join(f"{state} = {text}" for state, (text, _) in zip(states, formulas, strict=True))
                 return Claim("Equilibrium", figures, place)
         return None
@@ -201,6 +202,7 @@ def claims_about(
     ]
     kept: dict[str, Claim] = {}
     for claim in claims:
-        if len(claim.figures) <= _LONGEST_CLAIM and sum(k.kind == claim.kind for k in kept.values()) < _MOST_OF_A_KIND:
+        kept_of_its_kind = sum(other.kind == claim.kind for other in kept.values())
+        if len(claim.figures) <= _LONGEST_CLAIM and kept_of_its_kind < _MOST_OF_A_KIND:
             kept.setdefault(re.sub(r"[\s*]", "", claim.figures), claim)
     return list(kept.values())

@@ -21,13 +21,13 @@ from hivdash.formats.imports.documents.values import Mention, Selection, mention
 from hivdash.formats.printed.displays import Equation, naming_of_passages
 from hivdash.formats.printed.symbols import Naming, Symbol
 from hivdash.formats.printed.tables import OPEN, table_symbols
+from hivdash.formats.tokens import NAME
 from hivdash.models.formulas.expression import FUNCTIONS
 from hivdash.models.names import GREEK
 
 NEARBY = 3  # blocks from a system, within which a formula is taken to be one of its definitions
 _AT_EQUILIBRIUM = re.compile(r"_(?:star|starstar|bar)$")
 _STATE_LIKE = re.compile(r"[SEIR](?:_(?!0$|inf|max)\w{1,2})?")
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 class Sourced(NamedTuple):
@@ -97,7 +97,7 @@ class Contents:
 
 def names_in_text(formula: str) -> set[str]:
     """Return the names in a formula of our language."""
-    return set(_NAME.findall(formula)) - {*FUNCTIONS, "t", "if"}
+    return set(NAME.findall(formula)) - {*FUNCTIONS, "t", "if"}
 
 
 class Resolution:
@@ -157,7 +157,7 @@ class Resolution:
         for name, state in spellings.items():
             if name != state and (remark := f"{name} is read as the state {state}.") not in self.remarks:
                 self.remarks.append(remark)
-        text = _NAME.sub(lambda name: spellings.get(name[0], name[0]), equation.text)
+        text = NAME.sub(lambda name: spellings.get(name[0], name[0]), equation.text)
         return equation._replace(text=text, uses=frozenset(spellings.get(name, name) for name in equation.uses))
 
     def _is_sum_of_states(self, name: str) -> bool:
@@ -180,7 +180,7 @@ class Resolution:
         left, _, right = statement_text.partition(" = ")
         arguments = names_in_text(left.partition("(")[2])
         names = names_in_text(re.sub(r"\be\^", "", right)) - arguments
-        return [name for name in dict.fromkeys(_NAME.findall(right)) if name in names]
+        return [name for name in dict.fromkeys(NAME.findall(right)) if name in names]
 
     def _formulas_for(self, name: str) -> Iterator[Sourced]:
         """Yield the formulas that could define a name in this system, the nearest first."""

@@ -144,7 +144,8 @@ def chosen_starts(model: Model, context: Context) -> dict[str, str]:
     elif uninfected:
         size = _fill_uninfected(model, context, uninfected, starts)
     if not any(state in context.given for state in context.infected):
-        cases = [state for state in context.infected if state in starts] or [s for s in missing if starts[s] == "0"]
+        starting_at_zero = [state for state in missing if starts[state] == "0"]
+        cases = [state for state in context.infected if state in starts] or starting_at_zero
         if cases:
             starts[cases[0]] = _share_of(size)
         first_term = starts.get(uninfected[0], "").partition(" - ")[0] if uninfected else ""
