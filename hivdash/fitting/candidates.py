@@ -12,7 +12,7 @@ from hivdash.models.model import Model
 
 
 class Candidates(NamedTuple):
-    """Some sets of values, which lie along the last axis of each array.
+    """The sets of values that are to be run together. They lie along the last axis of each array.
 
     Attributes:
         values: The parameters of the model with its timed changes unrolled, as [parameter, set].

@@ -36,15 +36,13 @@ class ScenarioBuilder:
         self.scenario = population.before_seeding(scenario) if has_share else scenario
         self.unrolled = unrolled(self.scenario)
         # A timed change keeps the name under which it was given, wherever the origin moves it.
-        self._changes = dict(zip(self._names_of(given.changes), self.scenario.changes, strict=True))
+        given_names = [change_name(model, change) for change in given.changes]
+        self._changes = dict(zip(given_names, self.scenario.changes, strict=True))
         self._rows = {name: row for row, name in enumerate(model.parameter_names)}
         positions = positions_of_changes(self.scenario)
         for name, change in self._changes.items():
             self._rows[name] = positions[change]
             self._rows[name + TIME_OF] = positions[change] + 1
-
-    def _names_of(self, changes: tuple[Change, ...]) -> list[str]:
-        return [change_name(self._model, change) for change in changes]
 
     def unknown(self, name: str, widened: Collection[str]) -> Unknown:
         """Return the unknown for a parameter, a start or a timed change of the given scenario."""
@@ -58,11 +56,10 @@ class ScenarioBuilder:
 
     def _write_dates(self, values: np.ndarray, lead: np.ndarray, years: np.ndarray) -> None:
         """Write into `values` the time that keeps each timed change, and each parameter that is a date, at its date."""
-        given = self._given
-        for name, change in zip(self._changes, given.changes, strict=True):
+        for name, change in zip(self._changes, self._given.changes, strict=True):
             values[self._rows[name + TIME_OF]] = self._timeline.moved(change.time, lead, years)
         for name in self._model.presentation.dates:
-            values[self._rows[name]] = self._timeline.moved(given.value_of(name), lead, years)
+            values[self._rows[name]] = self._timeline.moved(self._given.value_of(name), lead, years)
 
     def _write_policies(self, values: np.ndarray, free: Collection[str]) -> None:
         """Rescale in `values` each change after the data with the value before it, so that a cut of 30% stays one."""
@@ -70,8 +67,8 @@ class ScenarioBuilder:
         for name, change in zip(self._changes, self._given.changes, strict=True):
             row, row_before = self._rows[name], rows_before[change.parameter]
             if name not in free and self._timeline.is_beyond_the_data(change.time):
-                given, given_before = self.unrolled.values[row], self.unrolled.values[row_before]
-                values[row] = in_proportion(self._model, change.parameter, given, given_before, values[row_before])
+                value, value_before = self.unrolled.values[row], self.unrolled.values[row_before]
+                values[row] = in_proportion(self._model, change.parameter, value, value_before, values[row_before])
             rows_before[change.parameter] = row
 
     def notes(self, free: Collection[str]) -> list[str]:

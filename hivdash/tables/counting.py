@@ -17,12 +17,12 @@ from hivdash.tables.table import Table, cell_at, sampled_column
 from hivdash.tables.time_cells import WEEKS, time_in_column
 from hivdash.tables.times import Timeline, are_numeric_times, read_timeline, time_kind_named
 from hivdash.tables.values import Series, Skipped
+from hivdash.tables.weeks import DAYS_IN_A_WEEK
 
 _MAX_COUNTS = 150_000
 _MAX_LISTED_ROWS = 20_000  # that were left out; a note gives the number of all
 _STRAY_SHARE = 0.02  # at most this share of the cases, or else one case, can be strays at either end
 _STRAY_YEARS = 0.75  # a mistyped year moves a date further than this from the others
-_DAYS_IN_A_WEEK = 7
 _DAILY = 365  # periods in a year
 _DEATH = re.compile(r"death|died|deces|obito|deceased|fallec|muerte")
 _STATUS = re.compile(r"(case|final|epi)?(status|class(ification)?|def(inition)?)|(lab|test)?result|ill|case")
@@ -51,7 +51,7 @@ class _PeriodNumbers:
         if precision:
             cells = [cell if precisions[cell] == precision else "" for cell in cells]
         self.timeline: Timeline = read_timeline(cells, kind, are_numeric, order, keeps_precision=True)
-        self._days_in_a_period = _DAYS_IN_A_WEEK if precision == WEEKS or kind == "weeks" else 1
+        self._days_in_a_period = DAYS_IN_A_WEEK if precision == WEEKS or kind == "weeks" else 1
         self._first_day = 0
         if self.timeline.is_by_day:
             self._first_day = round(day_number(min((t for t in self.timeline.times if t is not None), default=1)))

@@ -204,7 +204,7 @@ def _pointed_table(grid: Grid, rows: Rows, pointed: GivenLayout) -> Table:
         raise NoTable("point at the time column too; it must be another than the value column")
     time_column = candidates[0]
     if pointed.time_column is None and value_column is not None:  # of tables side by side, take the value's own
-        own_columns = next(own for own in columns_of_tables(header, body, candidates) if value_column in own)
+        own_columns = next(span for span in columns_of_tables(header, body, candidates) if value_column in span)
         time_column = next((column for column in candidates if column in own_columns), time_column)
     table = long_table(grid, rows_above, header, body, time_column)
     if value_column is None:

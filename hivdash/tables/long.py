@@ -191,14 +191,14 @@ def long_tables(grid: Grid, rows_above: Rows, header: list[Cell], rows: Rows, co
     if len(all_columns) == 1:
         yield long_table(grid, rows_above, header, rows, _best_time_column(header, rows, columns))
         return
-    for own in all_columns:
-        candidates = [column for column in columns if column in own]
+    for span in all_columns:
+        candidates = [column for column in columns if column in span]
         if not candidates:
-            candidates = [next(column for column in own if holds_dates(rows[:ROWS_COMPARED], column))]
-        own_rows = [(line, row) for line, row in rows if count_filled(row[own.start : own.stop])]
+            candidates = [next(column for column in span if holds_dates(rows[:ROWS_COMPARED], column))]
+        own_rows = [(line, row) for line, row in rows if count_filled(row[span.start : span.stop])]
         try:
-            table = long_table(grid, rows_above, header, own_rows, _best_time_column(header, rows, candidates), own)
+            table = long_table(grid, rows_above, header, own_rows, _best_time_column(header, rows, candidates), span)
         except NoTable:  # such as a list of dates with their running numbers
             continue
-        own_title = title_of([(line, row[own.start : own.stop]) for line, row in rows_above])
+        own_title = title_of([(line, row[span.start : span.stop]) for line, row in rows_above])
         yield replace(table, title=own_title or table.title)

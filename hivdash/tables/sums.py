@@ -34,7 +34,7 @@ def is_sum_of(whole: Series, parts: list[Series]) -> bool:
         for time, value in zip(whole.t, whole.value, strict=True)
         if all(time in values for values in values_of_parts)
     ]
-    own_total = sum(own for own, _ in shared)
+    own_total = sum(of_whole for of_whole, _ in shared)
     total_of_parts = sum(of_parts for _, of_parts in shared)
     return own_total > 0 and _NEARLY * own_total <= total_of_parts <= own_total / _NEARLY
 

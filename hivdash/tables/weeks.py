@@ -11,7 +11,7 @@ from hivdash.tables.sums import SHARES_AND_RATES
 from hivdash.tables.values import Series, Skipped
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_WEEK = 7  # days
+DAYS_IN_A_WEEK = 7
 _A_MONDAY = 1  # the day number of 1 January of the year 1
 _FEWEST_REPORTING_DAYS = 5  # in a week
 _FEWEST_WEEKS_FOR_A_PATTERN = 3
@@ -63,10 +63,10 @@ def by_week(series: Series, begins_at_first_case: bool = False, week_start: str 
     origin = days[0] if series.time_unit else _A_MONDAY + after_monday
     weeks: dict[int, dict[float, float]] = defaultdict(dict)  # the values by week, and then by the day of the week
     if begins_at_first_case:
-        first_week, first_weekday = divmod(days[0] - origin, _WEEK)
+        first_week, first_weekday = divmod(days[0] - origin, DAYS_IN_A_WEEK)
         weeks[int(first_week)] = dict.fromkeys(range(int(first_weekday)), 0.0)
     for day, value in zip(days, series.value, strict=True):
-        week, weekday = divmod(day - origin, _WEEK)
+        week, weekday = divmod(day - origin, DAYS_IN_A_WEEK)
         weeks[int(week)][weekday] = value
 
     first, last = WEEKDAYS[after_monday].capitalize(), WEEKDAYS[after_monday - 1].capitalize()
@@ -74,17 +74,17 @@ def by_week(series: Series, begins_at_first_case: bool = False, week_start: str 
     if series.time_unit:
         notes = ["The days are summed in weeks from the first, and each week stands at its first day."]
     reporting_days = len({weekday for values in weeks.values() for weekday in values})
-    if _FEWEST_REPORTING_DAYS <= reporting_days < _WEEK and len(weeks) >= _FEWEST_WEEKS_FOR_A_PATTERN:
+    if _FEWEST_REPORTING_DAYS <= reporting_days < DAYS_IN_A_WEEK and len(weeks) >= _FEWEST_WEEKS_FOR_A_PATTERN:
         notes.append(f"Counts come on only {reporting_days} days of the week, so those make a whole week.")
     else:
-        reporting_days = _WEEK
+        reporting_days = DAYS_IN_A_WEEK
     if looks_cumulative(series):
         notes.append("The daily values hardly ever fall. If they are running totals, they must not be summed.")
 
     sums = {}
     skipped = list(series.skipped)
     for week, values in sorted(weeks.items()):
-        first_day = origin + _WEEK * week
+        first_day = origin + DAYS_IN_A_WEEK * week
         time = first_day if series.time_unit else year_at(first_day)
         if len(values) == reporting_days:
             sums[time] = sum(values.values())
@@ -99,7 +99,7 @@ def by_week(series: Series, begins_at_first_case: bool = False, week_start: str 
         value=tuple(sums.values()),
         skipped=tuple(skipped),
         notes=(*series.notes, *notes),
-        period=series.period if series.time_unit else _WEEK / DAYS_IN_A_YEAR,
+        period=series.period if series.time_unit else DAYS_IN_A_WEEK / DAYS_IN_A_YEAR,
         low=(),
         high=(),
         censored=(),

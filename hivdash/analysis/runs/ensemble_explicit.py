@@ -54,9 +54,8 @@ def _breakpoints(ensemble: Ensemble, horizons: np.ndarray) -> np.ndarray:
     if not compiled.breakpoint_triggers:
         return np.nan_to_num(compiled.breakpoint_times_vectorised(ensemble.values)).T
     scenarios, kinds = ensemble.distinct_timings(horizons)
-    return np.array(list(zip_longest(*map(breakpoints_of, scenarios), fillvalue=np.inf))).reshape(-1, len(scenarios))[
-        :, kinds
-    ]
+    padded = list(zip_longest(*map(breakpoints_of, scenarios), fillvalue=np.inf))
+    return np.array(padded).reshape(-1, len(scenarios))[:, kinds]
 
 
 def solve_at_times(ensemble: Ensemble, t: np.ndarray) -> EnsembleSamples:
