@@ -114,7 +114,7 @@ def _delayed(contact: float, a: float, b: float, tau: float, horizon: float) -> 
 
 
 def _judged(logs: np.ndarray) -> str | None:
-    """From the logarithm of the transmitting state over a whole run."""
+    """Return the outcome that the logarithm of the transmitting state shows over a whole run, if it shows one."""
     earlier, later = np.array_split(logs[len(logs) // 2 :], 2)
     if np.ptp(logs[len(logs) // 2 :]) < 1e-5 and later[0] > -600:
         return "endemic"
@@ -125,7 +125,7 @@ def _judged(logs: np.ndarray) -> str | None:
 
 
 def outcome(model: str, p: Named) -> str:
-    """From the default start. "unknown" if even the longest run does not show it."""
+    """Return the outcome from the default start, or "unknown" if even the longest run does not show it."""
     for stage in range(6):
         if model == "delay":
             logs = _delayed(p["A"], 1 + p["mu1"], 1 + p["d1"] + p["mu2"], p["tau"], 600.0 * 3**stage)
@@ -138,6 +138,6 @@ def outcome(model: str, p: Named) -> str:
                 times = np.linspace(0, horizon, min(4000 * 5**stage, 600_000))
                 logs = odeint(*_undelayed(model, p), times, rtol=1e-10, atol=1e-10, mxstep=10**6)[:, 0]
         # Irregular waves can go on for hundreds of periods and then break down.
-        if (found := _judged(logs)) and not (model == "delay" and found == "waves" and stage < 3):
-            return found
+        if (verdict := _judged(logs)) and not (model == "delay" and verdict == "waves" and stage < 3):
+            return verdict
     return "unknown"

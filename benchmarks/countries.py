@@ -110,10 +110,10 @@ def _report(estimates: Reader, treatment: Reader, countries: list[str]) -> None:
         except hivdash.InputError as error:
             print(f"  {country} is left out: {error}")
             continue
-        own = {measure: _score(whole, early, measure) for measure in series}
-        for measure, score in own.items():
+        by_measure = {measure: _score(whole, early, measure) for measure in series}
+        for measure, score in by_measure.items():
             scores.setdefault(measure, []).append(score)
-        held = np.mean([score.held for score in own.values()])
+        held = np.mean([score.held for score in by_measure.values()])
         print(f"  {country}: the band holds {held:.0%}. Infections: {_outlook(whole)}", flush=True)
     scores["all"] = [score for of_measure in scores.values() for score in of_measure]
     for measure, of_measure in scores.items():

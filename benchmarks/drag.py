@@ -147,9 +147,8 @@ async def _run_timed() -> None:
                 model = custom_model(MODELS[label].text)
                 link = url + address(model, {}).replace("?", "#")  # as the page writes a link too long for a server
                 slider = f'[id="slider-{link_name(model, "b")}"]'
-                await drag(
-                    await opened(browser, link), slider, SHAPES["the whole track"]
-                )  # so that both workers compile
+                # The first drag is not timed. It makes both workers compile the model.
+                await drag(await opened(browser, link), slider, SHAPES["the whole track"])
                 drags = [await drag(await opened(browser, link, 150), slider, shape) for shape in SHAPES.values()]
                 rates = ", ".join(f"{each.repaints:.0f}" for each in drags)
                 print(f"  {label}: {rates} a second, {np.mean([each.kilobytes for each in drags]):.0f} kB")

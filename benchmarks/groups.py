@@ -62,15 +62,15 @@ def _run_beside_numpy() -> None:
 
 
 def _seconds_in_a_new_process(work: str, folder: str) -> float:
-    """Without the time to import the package."""
+    """Return the seconds that some code takes, without the time to import the package."""
     setting_up = "import hivdash, time; from pathlib import Path; [getattr(hivdash, each) for each in hivdash.__all__]"
     code = f"{setting_up}; begun = time.perf_counter(); {work}; print(time.perf_counter() - begun)"
-    found = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, check=True, timeout=300)
-    return float(found.stdout)
+    process = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, check=True, timeout=300)
+    return float(process.stdout)
 
 
 def _in_turn(work: str, folders: list[str]) -> np.ndarray:
-    """The median seconds in each folder. They take turns, since the machine's speed drifts."""
+    """Return the median seconds in each folder. They take turns, since the machine's speed drifts."""
     return np.median([[_seconds_in_a_new_process(work, each) for each in folders] for _ in range(5)], 0)
 
 

@@ -117,7 +117,7 @@ class Client:
 
 
 def launch_options() -> dict[str, Any]:
-    """For the Chromium named by CHROMIUM, on PATH, or installed by Playwright. With none of those, launching fails."""
+    """Return the options that launch the Chromium named by CHROMIUM, on PATH, or installed by Playwright."""
     return {"executable_path": os.environ.get("CHROMIUM") or shutil.which("chromium"), "args": _QUIET_BROWSER}
 
 

@@ -34,7 +34,7 @@ def _asked(body: Any) -> dict[str, Any]:
 
 
 def _varied(sent: Sent, factor: float) -> Any:
-    """With a start that nobody else has, so that no cache helps."""
+    """Return a request's body with a start that nobody else has, so that no cache helps."""
     body = json.loads(json.dumps(sent.body))
     asked = _asked(body)
     model = hivdash.MODELS[asked["model"]]

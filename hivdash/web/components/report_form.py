@@ -5,20 +5,19 @@ from hivdash.models.support import Capability
 from hivdash.web.components.markup import Node, el, note, tick_boxes
 from hivdash.web.state.full_link import LONGEST_LINK
 from hivdash.web.state.link_names import address, file_stem, is_carried
-from hivdash.web.state.options import LEVER_KEYS
+from hivdash.web.state.options import CONTROL_OPTIONS
 from hivdash.web.state.report_parts import REPORT_PARTS
 from hivdash.web.state.view import View
 
 _FORMATS = {"html": "Report (HTML)", "tex": "Report (LaTeX)"}
 _USUAL_PARTS = ("derivation", "run", "diagram", "pins", "fit")  # ticked whenever they are offered
-_CONTROL_OPTIONS = ("problem", "lever", *LEVER_KEYS, "T", "control")
 # The options that show that the user has set a part up, by the first part of their names.
 _OPTIONS_OF_PARTS = {
     "phase": ("x", "y", "fan", "starts"),
     "sweep": ("sweep",),
     "indices": ("spread", "samples", "prcc", "band", "range"),
     "prcc": ("spread", "samples", "prcc", "band", "range"),
-    "control": _CONTROL_OPTIONS,
+    "control": CONTROL_OPTIONS,
 }
 
 

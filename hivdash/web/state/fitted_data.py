@@ -155,6 +155,7 @@ def _read_fields(model: Model, fields: Any) -> FitRecord:
     # of a built-in model, since a later release adds to them only what leaves its runs as they were.
     model_name = str(details.get("model", model.name))[:100]
     is_built_in = model.name == model_name and model_name in MODELS
+    uses_stored_digest = not is_built_in and "equations" in details
     data = FitRecord(
         series=observations,
         years=_number(years),
@@ -165,9 +166,7 @@ def _read_fields(model: Model, fields: Any) -> FitRecord:
         population=_number(details.get("population", 0)),
         is_in_people=bool(details.get("in people", has_counts)),
         model_name=model_name,
-        equations_digest=fingerprint(model)
-        if is_built_in or "equations" not in details
-        else str(details["equations"])[:100],
+        equations_digest=str(details["equations"])[:100] if uses_stored_digest else fingerprint(model),
         free=_names(details.get("free", ())),
         inputs_digest=str(details.get("source", ""))[:100],
     )

@@ -77,6 +77,7 @@ FILE_KEYS = (
 )
 SERIES_KEYS = ("measure", "errors", "reporting")  # what a series means, as opposed to where it is in its file
 LEVER_KEYS = ("low", "high", "cost", "free")  # each applies to all the levers, or as low.u1 to one
+CONTROL_OPTIONS = ("problem", "lever", *LEVER_KEYS, "T", "control")  # by the first part of their names
 PINS = ("pin1", "pin2", "pin3", "pin4")
 MAX_NAME = 40  # characters in the name of a pin
 MAX_STARTS = 6  # further starts on the phase plot

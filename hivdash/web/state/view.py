@@ -114,11 +114,11 @@ class View:
         if not start:
             return self
         units = self.units
-        given = dict(self.options.given)
+        option_values = dict(self.options.given)
         if units.first_year is not None:
-            given["year"] = year_at(units.day(start)) if units.is_dated else units.clock(start)
+            option_values["year"] = year_at(units.day(start)) if units.is_dated else units.clock(start)
         scenario = replace(self.scenario, values=self.scenario.values_at(start), changes=())
-        return self.with_scenario(scenario).with_options(given)
+        return self.with_scenario(scenario).with_options(option_values)
 
     @lazy
     def settled(self) -> "View":

@@ -32,9 +32,10 @@ _LONG_RUN_SECONDS = 3.0
 
 def _renamed(view: View, fit: Fit, free: tuple[str, ...]) -> tuple[str, ...]:
     """Return the names of what was free, with each timed change named by its time in the fitted scenario."""
-    given, fitted = (sorted(each.changes, key=attrgetter("parameter")) for each in (view.scenario, fit.scenario))
+    original_changes = sorted(view.scenario.changes, key=attrgetter("parameter"))
+    fitted_changes = sorted(fit.scenario.changes, key=attrgetter("parameter"))
     names = {}
-    for before, after in zip(given, fitted, strict=True):
+    for before, after in zip(original_changes, fitted_changes, strict=True):
         for suffix in ("", TIME_OF):
             names[change_name(view.model, before) + suffix] = change_name(view.model, after) + suffix
     return tuple(names.get(name, name) for name in free)

@@ -45,7 +45,7 @@ class SlotReader:
     def __init__(self, request: jobs.Request) -> None:
         self._view = request.view
         self._files = request.files
-        self._readers: dict[tuple[int, str | None, GivenLayout, int], Reader] = {}  # by file, sheet and layout
+        self._readers: dict[tuple[int, str | None, GivenLayout, int], Reader] = {}  # by file, sheet, layout and count
         self.uploads: dict[int, Upload] = {}  # the files that have been opened, numbered from 1
 
     def read_all(self) -> list[Slot]:

@@ -11,7 +11,7 @@ from hivdash.web.components import jobs
 from hivdash.web.components.markup import Node, card, el, inapplicable, note, parameter_choices, rich, row, select
 from hivdash.web.components.report_form import report_form
 from hivdash.web.components.typeset import Typesetter
-from hivdash.web.state.options import LEVER_KEYS
+from hivdash.web.state.options import CONTROL_OPTIONS
 from hivdash.web.state.view import View
 
 CHECKED = "Each formula was checked against the computed numbers, at the present values and at three random sets."
@@ -19,8 +19,7 @@ _SUGGESTED = "This objective is only an example, so reports leave it out. Set up
 _THRESHOLD_OPTION = "vary.threshold"
 _OPEN_AT_FIRST = ("disease_free", "generation", "r0")
 # The options of other tabs that the derivation follows, by the first part of their names.
-_CONTROL_OPTIONS = ("problem", "lever", *LEVER_KEYS, "T", "control")
-_RELEVANT_OPTIONS = ("vary", "from", "to", *_CONTROL_OPTIONS)
+_RELEVANT_OPTIONS = ("vary", "from", "to", *CONTROL_OPTIONS)
 
 
 def _relevant_settings(view: View) -> dict[str, str]:
@@ -39,7 +38,7 @@ def _has_control_problem(view: View) -> bool:
         return False
     options = view.options
     chosen = options.given.keys() - {"control.from"}  # which taking up a fit sets by itself
-    is_set_up = any(name.partition(".")[0] in _CONTROL_OPTIONS for name in chosen)
+    is_set_up = any(name.partition(".")[0] in CONTROL_OPTIONS for name in chosen)
     is_in_own_text = bool(view.model.control.levers) and view.model not in MODELS.values()
     return options.problem == "paper" or ((is_set_up or is_in_own_text) and bool(options.levers))
 
